@@ -1,0 +1,1 @@
+"""Releases, manifests, disclosure control, tables, figures and reports."""
