@@ -1,0 +1,121 @@
+"""A year's folder in a release: a CSV file for each frame, the summary and the contract results.
+
+Everything else in a release is made from these folders as read back, so reading must return
+exactly what was written.
+"""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from undercount.publishing.errors import ReleaseError
+
+SUMMARY = "summary.json"
+CONTRACTS = "contracts.json"
+COLUMNS = "columns.json"  # CSV has no types, and a level such as "NA" or "01" must stay text
+
+
+@dataclass(frozen=True)
+class StoredYear:
+    """One year's frames by name, its summary, and the result of each rule of each contract.
+
+    A contract result is {stage, rule, passed, checked, violations}.
+    """
+
+    year: int
+    frames: Mapping[str, pd.DataFrame]
+    summary: dict[str, Any]
+    contracts: list[dict[str, Any]]
+
+
+def write_year(stored: StoredYear, folder: Path) -> None:
+    """Write a year to `folder`. Equal years give equal bytes, on every platform."""
+    folder.mkdir(parents=True, exist_ok=True)
+    kinds = {}
+    for name, frame in sorted(stored.frames.items()):
+        frame.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n", encoding="utf-8")
+        kinds[name] = _column_kinds(frame)
+    write_json(kinds, folder / COLUMNS)
+    write_json(stored.summary, folder / SUMMARY)
+    write_json(stored.contracts, folder / CONTRACTS)
+
+
+def read_year(folder: Path, year: int) -> StoredYear:
+    """Read what `write_year` wrote."""
+    kinds = read_json(folder / COLUMNS)
+    frames = {name: _read_frame(folder / f"{name}.csv", kinds[name]) for name in kinds}
+    return StoredYear(year, frames, read_json(folder / SUMMARY), read_json(folder / CONTRACTS))
+
+
+def write_json(value: Any, path: Path) -> None:
+    """Write strict JSON, which any language can read."""
+    text = json.dumps(_strict(value), indent=1, ensure_ascii=False, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8", newline="\n")
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_text(encoding="utf-8"), object_hook=_restore_infinity)
+    except (FileNotFoundError, ValueError) as error:
+        raise _damaged(path, error) from None
+
+
+def _strict(value: Any) -> Any:
+    """JSON has neither NaN nor infinity: the one becomes null and the other a tagged object."""
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if hasattr(value, "item"):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else {"$float": str(value)}
+    return value
+
+
+def _restore_infinity(value: dict[str, Any]) -> Any:
+    return float(value["$float"]) if value.keys() == {"$float"} else value
+
+
+def _column_kinds(frame: pd.DataFrame) -> dict[str, str]:
+    """The type of each column that does not hold plain floats, which most do."""
+    kinds = {str(column): _kind(dtype) for column, dtype in frame.dtypes.items()}
+    return {column: kind for column, kind in kinds.items() if kind != "float64"}
+
+
+def _kind(dtype: Any) -> str:
+    nullable = isinstance(dtype, pd.api.extensions.ExtensionDtype)
+    if pd.api.types.is_bool_dtype(dtype):
+        return "boolean" if nullable else "bool"
+    if pd.api.types.is_integer_dtype(dtype):
+        return "Int64" if nullable else "int64"
+    return "float64" if pd.api.types.is_float_dtype(dtype) else "str"
+
+
+def _read_frame(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
+    try:
+        frame = pd.read_csv(
+            path,
+            dtype=kinds,
+            keep_default_na=False,
+            na_values=[""],
+            skip_blank_lines=False,
+            float_precision="round_trip",
+            encoding="utf-8",
+            low_memory=False,
+        )
+        floats = frame.drop(columns=list(kinds))
+        as_floats = pd.DataFrame(floats.to_numpy(dtype=float), columns=floats.columns)
+        return pd.concat([frame[list(kinds)], as_floats], axis=1)[list(frame.columns)]
+    except (FileNotFoundError, ValueError, KeyError) as error:
+        raise _damaged(path, error) from None
+
+
+def _damaged(path: Path, error: Exception) -> ReleaseError:
+    fault = "is missing" if isinstance(error, FileNotFoundError) else "is damaged"
+    return ReleaseError(f"{path} {fault}. Restore the release from a backup.")
