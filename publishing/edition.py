@@ -1,0 +1,63 @@
+"""All that the tables and reports of one release are made from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from undercount.publishing.years import StoredYear
+
+TOTAL = "_T"  # in a covariate's column: the figure sums over that covariate
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Why a year was computed again.
+
+    `kind` is register, setting, model, version or requested. The public report gives the kind in
+    the office's own words; `detail` names the register or key, and stays internal.
+    """
+
+    kind: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Revisions:
+    """How this release differs from the last one.
+
+    release  the number of the last release
+    figures  year, estimator, <covariates>, before, after: the unrounded estimates that changed
+    causes   by year
+    public   the last release's public/series.csv, as `series.read_series` returns it
+    """
+
+    release: int
+    figures: pd.DataFrame
+    causes: Mapping[int, Sequence[Cause]]
+    public: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Edition:
+    """One release's content. The tables depend on the first five fields alone.
+
+    settings  the study file as resolved: name, title and the `publish` table are read here
+    levels    each covariate's levels, in order
+    years     the stored years, in order
+    changes   year, since, estimator, <covariates>, change, lower, upper: `year` less `since`,
+              which is the year before it in the series
+    texts     the office's own sentences, as `texts.read_overrides` returns them
+    """
+
+    settings: Mapping[str, Any]
+    levels: Mapping[str, Sequence[str]]
+    years: Sequence[StoredYear]
+    changes: pd.DataFrame
+    texts: Mapping[str, Any] = field(default_factory=dict)
+    number: int = 1
+    date: str = ""  # ISO 8601
+    reason: str = ""
+    revisions: Revisions | None = None
+    warnings: Sequence[str] = ()  # of the run; each year's own are in its summary
