@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -9,6 +11,8 @@ import pandas as pd
 from undercount.publishing.years import StoredYear
 
 TOTAL = "_T"  # in a covariate's column: the figure sums over that covariate
+
+Group = tuple[str, ...]  # whom a figure counts: a level, or TOTAL, for each covariate
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Revisions:
     public: pd.DataFrame
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Edition:
     """One release's content. The tables depend on the first five fields alone.
 
@@ -61,3 +65,46 @@ class Edition:
     reason: str = ""
     revisions: Revisions | None = None
     warnings: Sequence[str] = ()  # of the run; each year's own are in its summary
+
+    @property
+    def title(self) -> str:
+        return self.settings["title"]
+
+    @property
+    def publish(self) -> Mapping[str, Any]:
+        return self.settings["publish"]
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(self.levels)
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns that name one figure."""
+        return ["year", "estimator", *self.levels]
+
+    @property
+    def span(self) -> range:
+        """Every year from the first to the last, gaps included."""
+        return range(self.years[0].year, self.years[-1].year + 1)
+
+    @cached_property
+    def estimators(self) -> list[str]:
+        """The headline, then the others that any year has."""
+        stored = (name for year in self.years for name in year.frames["estimates"]["estimator"])
+        return list(dict.fromkeys([self.publish["headline"], *stored]))
+
+    @cached_property
+    def margins(self) -> dict[tuple[str, ...], list[Group]]:
+        """The groups of each published margin. The total comes first, as the empty margin."""
+        named = {frozenset(margin): tuple(margin) for margin in [(), *self.publish["margins"]]}
+        return {margin: self._groups(margin) for margin in named.values()}
+
+    @property
+    def groups(self) -> list[Group]:
+        return [group for groups in self.margins.values() for group in groups]
+
+    def _groups(self, margin: Sequence[str]) -> list[Group]:
+        cells = product(*(self.levels[name] for name in margin))
+        named = (dict(zip(margin, cell, strict=True)) for cell in cells)
+        return [tuple(cell.get(name, TOTAL) for name in self.levels) for cell in named]

@@ -1,0 +1,118 @@
+"""The public notes and account of the method, written from what the run did.
+
+They draw on settings, models and the public table, and never on a count of people.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from undercount.publishing.edition import TOTAL, Edition
+from undercount.publishing.series import NO_ESTIMATE, NOT_AVAILABLE, PUBLISHED, SUPPRESSED
+from undercount.publishing.texts import Texts
+
+ASSUMPTIONS = ("linkage", "closed", "reach", "dependence")
+
+
+def signs(edition: Edition, texts: Texts, public: pd.DataFrame) -> list[tuple[str, str, str]]:
+    """The sign, name and meaning of each mark that stands in this table in place of a number."""
+    threshold = texts.number(edition.publish["threshold"])
+    found = [
+        (texts.say(f"{key}_sign"), texts.say(key), texts.say(f"{key}_note", threshold=threshold))
+        for key in (SUPPRESSED, NOT_AVAILABLE, NO_ESTIMATE)
+        if (public["status"] == key).any()
+    ]
+    if np.isinf(public["upper"]).any():
+        found.append(("∞", texts.say("unbounded"), texts.say("unbounded_note")))
+    return found
+
+
+def table_notes(edition: Edition, texts: Texts) -> list[str]:
+    step = edition.publish["round_to"]
+    key = "rounding_note" if step == 1 else "rounding_note_step"
+    notes = [texts.say(key, step=texts.number(step))]
+    return [*notes, texts.say("change_note")] if len(edition.years) > 1 else notes
+
+
+def interval_notes(edition: Edition, texts: Texts, public: pd.DataFrame) -> list[str]:
+    ways = _years_by(edition, lambda run: (run["interval"], run["level"], run["replicates"]))
+    notes = [
+        texts.say(
+            f"interval_{kind}_note",
+            years=texts.years(years),
+            level=texts.percent(level),
+            replicates=texts.number(replicates),
+        )
+        for (kind, level, replicates), years in ways.items()
+    ]
+    resampled = [stored.year for stored in edition.years if stored.summary["interval"] != "none"]
+    shown = public[(public["status"] == PUBLISHED) & public["year"].isin(resampled)]
+    return [*notes, texts.say("interval_failed_note")] if shown["lower"].isna().any() else notes
+
+
+def method(edition: Edition, texts: Texts) -> list[str]:
+    """Paragraphs on the registers, the covariates and the model."""
+    latest = edition.years[-1]
+    lists = [texts.name(name) for name in latest.summary["lists"]]
+    paragraphs = [texts.say("method_lists", count=len(lists), lists=texts.listing(lists))]
+    if edition.covariates:
+        names = texts.listing(map(texts.name, edition.covariates))
+        sentences = [texts.say("method_covariates", covariates=names)]
+        if any(stored.frames["counts"].isna().any(axis=None) for stored in edition.years):
+            sentences.append(texts.say("method_imputed"))
+        paragraphs.append(" ".join(sentences))
+    searches = _years_by(edition, lambda run: (run["search"] or "fixed", run["criterion"]))
+    sentences = [
+        texts.say(f"method_{search}", years=texts.years(years), criterion=str(criterion).upper())
+        for (search, criterion), years in searches.items()
+    ]
+    shared = (
+        [texts.name(name) for name in term if name in latest.summary["lists"]]
+        for term in interactions(latest.summary["model"])
+    )
+    pairs = dict.fromkeys(" × ".join(names) for names in shared if len(names) > 1)
+    key = "method_dependent" if pairs else "method_independent"
+    sentences.append(texts.say(key, year=latest.year, pairs=texts.listing(pairs)))
+    return [*paragraphs, " ".join(sentences)]
+
+
+def estimators(edition: Edition, texts: Texts) -> list[tuple[str, str]]:
+    """Each estimator's label and description, with the years in which its bias check failed."""
+    flagged = defaultdict(list)
+    for stored in edition.years:
+        bias = stored.frames["bias"]
+        totals = bias[(bias[edition.covariates] == TOTAL).all(axis=1) & bias["large"].astype(bool)]
+        for name, size in zip(totals["estimator"], totals["bias"], strict=True):
+            flagged[name, "method_too_low" if size < 0 else "method_too_high"].append(stored.year)
+    described = []
+    for name in edition.estimators:
+        checks = [
+            texts.say(key, years=texts.years(years))
+            for (estimator, key), years in flagged.items()
+            if estimator == name
+        ]
+        described.append((texts.estimator(name), " ".join([texts.description(name), *checks])))
+    return described
+
+
+def assumptions(texts: Texts) -> list[str]:
+    return [texts.say(f"assumption_{name}") for name in ASSUMPTIONS]
+
+
+def interactions(model: str | None) -> list[Sequence[str]]:
+    """The variables of each interaction in a spelled-out model. Backticks guard odd names."""
+    terms = re.findall(r"(?:`[^`]*`|[^\s+`])+", model or "")
+    split = ([name.strip("`") for name in re.findall(r"`[^`]*`|[^:`]+", term)] for term in terms)
+    return [tuple(names) for names in split if len(names) > 1]
+
+
+def _years_by(edition: Edition, key: Callable[[dict[str, Any]], Any]) -> dict[Any, list[int]]:
+    """Final years keep the settings of their day, so one series can hold several."""
+    years = defaultdict(list)
+    for stored in edition.years:
+        years[key(stored.summary)].append(stored.year)
+    return years
