@@ -1,1 +1,25 @@
 """The statistics: arrays and frames in, frozen results out."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from undercount.estimators.api import estimate
+    from undercount.estimators.errors import InvalidInput
+    from undercount.estimators.options import Sensitivity
+    from undercount.estimators.result import Result
+
+__all__ = ["InvalidInput", "Result", "Sensitivity", "estimate"]
+
+_HOMES = {"InvalidInput": "errors", "Result": "result", "Sensitivity": "options", "estimate": "api"}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that the command line starts without pandas.
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,213 @@
+"""Maximum likelihood for many tables and models at once, each with a proved status."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from undercount.estimators import existence, newton
+from undercount.estimators.design import Columns, Design
+from undercount.estimators.existence import Status
+from undercount.estimators.groups import Groups, ratio
+from undercount.estimators.layout import Array
+
+_CHUNK_NUMBERS = 600_000  # of the largest working array, which then stays in the cache
+_PATIENCE = (1e-6, 1e-8, 1e-10, 1e-12, 0.0)  # the gain at which a climb stalls, try by try
+
+
+@dataclass(frozen=True)
+class Fits:
+    """A batch of fits. The last axis of every array runs over them."""
+
+    models: Array
+    coefficients: Array  # a row for each parameter of the design
+    support: Array  # the cells fitted above 0
+    loglik: Array  # without the factorials
+    missed: Array  # by stratum: its limit, which may be infinite, or NaN where it has none
+    status: Array
+    unidentified: Array  # by term
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    @property
+    def admissible(self) -> Array:
+        return self.status <= Status.BOUNDARY
+
+    @property
+    def completes(self) -> Array:
+        """Whether the completed counts are settled, as they can be where the missed are not."""
+        return (self.status != Status.FAILED) & ~self.unidentified.any(axis=0)
+
+    @property
+    def warm_start(self) -> Array:
+        """Coefficients to start a like fit from: NaN where they are not all finite."""
+        return np.where(self.status == Status.EXISTS, self.coefficients, np.nan)
+
+    def take(self, fits: Array) -> "Fits":
+        return Fits(*(values.take(fits, axis=-1) for values in vars(self).values()))
+
+    def put(self, fits: Array, other: "Fits") -> None:
+        for name, values in vars(other).items():
+            getattr(self, name)[..., fits] = values
+
+    def fitted(self, design: Design) -> Array:
+        """μ in the observable cells, for fits without an offset."""
+        return np.exp(np.minimum(design.predictor(self.coefficients), 300.0)) * self.support
+
+    @staticmethod
+    def join(parts: Sequence["Fits"]) -> "Fits":
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        return Fits(*(np.concatenate(values, axis=-1) for values in fields))
+
+
+def chunks(design: Design, groups: Groups, models: Array, width: int) -> Iterator[Array]:
+    """Equal runs of fits. They depend on the problem alone, so results never vary by machine."""
+    parameters = int((design.sizes @ models).max())
+    numbers = max(parameters * max(parameters, len(groups.partial)), 4 * groups.widen.size)
+    count = -(-width // max(1, min(_CHUNK_NUMBERS // numbers, 4096)))
+    return iter(np.array_split(np.arange(width), count))
+
+
+def columns_of(values: Array, fits: Array) -> Array:
+    """The columns for some fits, from an array that may hold one for all."""
+    return values.take(fits % values.shape[1], axis=1)
+
+
+def fit(
+    design: Design,
+    groups: Groups,
+    counts: Array,
+    models: Array,
+    *,
+    tables: Array | None = None,
+    start: Array | None = None,
+    offset: Array | float = 0.0,
+    observable: Array | None = None,
+) -> Fits:
+    """Fit each model to its table.
+
+    `counts`, `models` and `start` have a column for each fit, or one for all. With `tables`, that
+    says which column of `counts` each fit takes. A `start` of NaN means none.
+    """
+    if tables is None:
+        tables = np.arange(max(counts.shape[1], models.shape[1])) % counts.shape[1]
+    each = np.broadcast_to(models, (len(models), len(tables)))
+    support = existence.outside_empty_margins(design, groups.possible(counts), each, tables)
+    observable = design.layout.observable if observable is None else observable
+    support &= observable
+    parts = []
+    for fits in chunks(design, groups, models, len(tables)):
+        own = columns_of(models, fits)
+        columns = Columns.of(design, own)
+        batch = newton.Batch(
+            groups,
+            columns,
+            counts.take(tables[fits], axis=1),
+            np.broadcast_to(observable, (len(observable), len(fits))),
+            np.broadcast_to(columns.real, (len(columns), len(fits))),
+            offset,
+        )
+        batch = _narrow(batch, support.take(fits, axis=1))
+        begin = None if start is None else columns.pick(columns_of(start, fits))
+        with np.errstate(over="ignore", invalid="ignore"):
+            batch, summit = _maximise(batch, _starting_point(batch, begin), _PATIENCE)
+            parts.append(_judge(batch, summit, own, observable))
+    return parts[0] if len(parts) == 1 else Fits.join(parts)
+
+
+def _narrow(batch: newton.Batch, support: Array) -> newton.Batch:
+    free = batch.free.copy()
+    fits = np.flatnonzero((support != batch.support).any(axis=0))
+    if len(fits):
+        free[:, fits] = existence.independent(batch.columns.take(fits), support[:, fits])
+    return replace(batch, support=support, free=free)
+
+
+def _starting_point(batch: newton.Batch, start: Array | None) -> Array:
+    if start is None:
+        return newton.first_guess(batch)
+    cold = np.flatnonzero(np.isnan(start).any(axis=0))
+    if len(cold):
+        start[:, cold] = newton.first_guess(batch.take(cold))
+    return start
+
+
+def _maximise(
+    batch: newton.Batch, start: Array, patience: Sequence[float]
+) -> tuple[newton.Batch, newton.Summit]:
+    """Climb. Where a climb stalls, fix at 0 the cells that it drives down, and go on."""
+    summit = newton.climb(batch, start, patience[0])
+    stalled = np.flatnonzero(~summit.converged)
+    if not len(stalled) or len(patience) == 1:
+        return batch, summit
+    inside, resume = batch.take(stalled), summit.coefficients[:, stalled]
+    point = newton.point_at(inside, resume)
+    face = _face(inside, point, summit.drift[:, stalled])
+    narrowed, top = _maximise(_narrow(inside, face), resume, patience[1:])
+    outcomes = [(stalled, narrowed, top)]
+    wrong = np.flatnonzero(~_falls_inside(inside, point, narrowed, top))
+    if len(wrong):
+        again = _maximise(inside.take(wrong), resume[:, wrong], patience[1:])
+        outcomes.append((stalled[wrong], *again))
+    for fits, ended, reached in outcomes:
+        batch.support[:, fits], batch.free[:, fits] = ended.support, ended.free
+        for name, values in vars(reached).items():
+            getattr(summit, name)[..., fits] = values
+    return batch, summit
+
+
+def _face(batch: newton.Batch, point: newton.Point, drift: Array) -> Array:
+    """The support that is left when the empty cells, and those driven down, go to 0."""
+    empty = ~batch.groups.possible(batch.counts)
+    sinking = (drift < -0.05) | ((point.fitted < 1e-10) & (drift < 0.05))
+    doubtful = batch.support & (empty | (sinking & (batch.groups.split(batch.counts)[0] == 0)))
+    faces = [
+        existence.face(batch.columns.take(np.array([fit])), batch.support[:, fit], doubtful[:, fit])
+        for fit in range(drift.shape[1])
+    ]
+    return np.stack(faces, axis=1)
+
+
+def _falls_inside(
+    inside: newton.Batch, point: newton.Point, face: newton.Batch, top: newton.Summit
+) -> Array:
+    """Whether loglik falls on moving from the top of each face back to the point inside."""
+    groups = inside.groups
+    removed = inside.support & ~face.support
+    guessed = (removed & groups.possible(inside.counts)).any(axis=0)
+    if not guessed.any():  # empty cells are proved to be 0
+        return ~guessed
+    sums = newton.point_at(face, top.coefficients).wide[groups.positions]
+    pull = groups.spread(ratio(groups.split(inside.counts)[1], sums)) - 1
+    weights = point.fitted * removed
+    downhill = (weights * pull).sum(axis=0) <= 1e-6 * weights.sum(axis=0)
+    higher = top.loglik >= point.loglik - newton.rounding_error(inside, point.loglik)
+    return ~guessed | (downhill & higher)
+
+
+def _judge(batch: newton.Batch, summit: newton.Summit, models: Array, observable: Array) -> Fits:
+    columns, design = batch.columns, batch.columns.design
+    predictor = columns.times(summit.coefficients) + batch.offset
+    missed = np.exp(predictor[: design.layout.strata].clip(-300, 300))
+    on_boundary = (batch.support != observable).any(axis=0)
+    edge = np.flatnonzero(on_boundary & summit.converged)
+    if len(edge):
+        with_missed = batch.support[:, edge] | ~design.layout.observable
+        rank = existence.independent(columns.take(edge), with_missed).sum(axis=0)
+        for fit in edge[rank > batch.free[:, edge].sum(axis=0)]:
+            missed[:, fit] *= existence.limits(columns.take(np.array([fit])), batch.support[:, fit])
+
+    unidentified = np.zeros(models.shape, bool)
+    suspect = np.flatnonzero(summit.converged & ~summit.evident)
+    if len(suspect):
+        part = batch.take(suspect)
+        flat = existence.unidentified(part, summit.coefficients[:, suspect], missed[:, suspect])
+        parameter, fit = np.nonzero(part.columns.place(flat))
+        unidentified[design.term_of[parameter], suspect[fit]] = True
+
+    missed[:, unidentified.any(axis=0) | ~summit.converged] = np.nan
+    status = existence.status_of(missed, on_boundary)
+    status[~summit.converged] = Status.FAILED
+    coefficients = columns.place(summit.coefficients)
+    return Fits(models, coefficients, batch.support, summit.loglik, missed, status, unidentified)

@@ -1,0 +1,22 @@
+"""Sizes past which work is refused before anything large is built. docs/estimate.md lists them."""
+
+from undercount.estimators.errors import InvalidInput
+
+LISTS = 16
+COVARIATES = 12
+LEVELS = 1_000
+CELLS = 1_000_000
+GROUP_SUMS = 4_000_000  # cells, with "unknown" as one more level of each covariate that has it
+PARAMETERS = 2_000
+MODELS = 100_000
+REPLICATES = 100_000
+KEPT_FIGURES = 100_000_000  # replicates x estimators x figures: 800 MB
+SIMULATED = 10_000_000
+FORMULA_LENGTH = 20_000
+PEOPLE = 10**12
+
+
+def hold(size: float, limit: int, what: str, remedy: str) -> None:
+    """Refuse a size that is past its limit."""
+    if size > limit:
+        raise InvalidInput(f"{what}: {size:,.0f}, and the limit is {limit:,}. {remedy}")

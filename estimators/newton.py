@@ -1,0 +1,211 @@
+"""Climbing the log-likelihood of a batch of fits.
+
+    loglik = Σ_g n_g log m_g − Σ_c μ_c
+
+Its maximum is EM's fixed point. Newton's method reaches it in a few steps, with Louis's (1982)
+observed information. Where that is not positive definite, the step lies between Newton's and
+EM's. A step that fails to climb is halved.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from undercount.estimators import cholesky
+from undercount.estimators.design import Columns
+from undercount.estimators.groups import Groups, ratio
+from undercount.estimators.layout import Array
+
+MAX_ITERATIONS = 300
+TOLERANCE = 1e-5  # on a Newton step in log μ; taking that step leaves an error near its square
+FLAT = 1e-7  # a direction is flat when less than this share of its information is observed
+
+_LONGEST_STEP = 4.0
+_HALVINGS = 25
+_EVIDENT_PIVOT = 1e-3  # above this share of the diagonal, no direction can be flat
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Tables, each with its model and the cells that may be fitted above 0."""
+
+    groups: Groups
+    columns: Columns
+    counts: Array
+    support: Array
+    free: Array  # the columns that are linearly independent on the support
+    offset: Array | float = 0.0
+
+    def take(self, fits: Array) -> "Batch":
+        return replace(
+            self,
+            columns=self.columns.take(fits),
+            counts=self.counts.take(fits, axis=1),
+            support=self.support.take(fits, axis=1),
+            free=self.free.take(fits, axis=1),
+        )
+
+
+@dataclass(frozen=True)
+class Point:
+    """A batch at one value of its coefficients."""
+
+    predictor: Array
+    fitted: Array
+    wide: Array  # sums of the fitted counts on the grid of groups
+    loglik: Array  # without the factorials
+
+    def take(self, fits: Array) -> "Point":
+        return Point(*(values.take(fits, axis=-1) for values in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Summit:
+    """Where each climb ended."""
+
+    coefficients: Array
+    loglik: Array
+    converged: Array
+    evident: Array  # the observed information is plainly of full rank
+    drift: Array  # the last step in log μ, for the climbs that did not converge
+
+
+def evaluate(batch: Batch, predictor: Array) -> Point:
+    groups = batch.groups
+    known, partial = groups.split(batch.counts)
+    fitted = np.exp(np.minimum(predictor, 300.0))
+    fitted *= batch.support
+    loglik = np.einsum("cb,cb->b", known, predictor) - fitted.sum(axis=0)
+    wide = fitted[:0]
+    if groups.any_unknown:
+        wide = groups.widen.padded(fitted)
+        loglik += np.einsum("gb,gb->b", partial, np.log(np.maximum(wide[groups.positions], 1e-300)))
+    return Point(predictor, fitted, wide, loglik)
+
+
+def point_at(batch: Batch, coefficients: Array) -> Point:
+    return evaluate(batch, batch.columns.times(coefficients) + batch.offset)
+
+
+def derivatives(batch: Batch, point: Point) -> tuple[Array, Array]:
+    """The score and the observed information."""
+    groups, columns = batch.groups, batch.columns
+    known, partial = groups.split(batch.counts)
+    if not groups.any_unknown:
+        return columns.cross(known - point.fitted), columns.gram(point.fitted)
+    sums = point.wide[groups.positions]
+    unshared = point.fitted * (1 - groups.spread(ratio(partial, sums)))
+    information = columns.gram(unshared)
+    information += columns.group_gram(groups, point.wide, ratio(np.sqrt(partial), sums))
+    return columns.cross(known - unshared), information
+
+
+def observed_shares(batch: Batch, point: Point, information: Array) -> tuple[Array, Array]:
+    """The share of the complete-data information that is observed, along each of its own axes.
+
+    Returns the shares (fit, axis) and the axes (fit, parameter, axis). The shares are 1 where
+    nothing is unknown, and do not depend on the size of the counts.
+    """
+    complete = batch.columns.gram(point.fitted)
+    root = cholesky.inverse_root(complete, cholesky.noise(complete, batch.free))
+    root = np.ascontiguousarray(root.transpose(2, 0, 1))
+    whitened = root.transpose(0, 2, 1) @ np.ascontiguousarray(information.transpose(2, 0, 1)) @ root
+    np.einsum("bii->bi", whitened)[np.einsum("bii->bi", root) == 0] = 1
+    shares, axes = np.linalg.eigh(np.nan_to_num(whitened))
+    return shares, root @ axes
+
+
+def first_guess(batch: Batch) -> Array:
+    """Weighted least squares on the log counts, with each group spread evenly."""
+    counts = batch.groups.complete(batch.counts, batch.support.astype(float))
+    level = np.maximum(counts, np.minimum(0.5, counts.max(axis=0) / 2) + 1e-300)
+    working = level * (np.log(level) - batch.offset) + counts - level
+    gram = batch.columns.gram(level * batch.support)
+    side = batch.columns.cross(working * batch.support)
+    return cholesky.solve(gram, cholesky.noise(gram, batch.free), side)[0]
+
+
+def climb(batch: Batch, start: Array, patience: float) -> Summit:
+    """Climb until the steps vanish, or stall: gain under `patience` while cells still move.
+
+    Convergence proves that the maximum is inside the support. With nothing unknown, μ(1 + step)
+    is a positive table with the sufficient statistics of the data.
+    """
+    width = start.shape[1]
+    flags = np.zeros((2, width), bool)
+    summit = Summit(start.copy(), np.empty(width), *flags, np.zeros(batch.support.shape))
+    running = np.arange(width)
+    coefficients, point = start, point_at(batch, start)
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        step, gain, sound, evident = _direction(batch, point)
+        change = batch.columns.times(step)
+        size = (np.abs(change) * batch.support).max(axis=0)
+        length, point = _advance(batch, point, change, size)
+        coefficients = coefficients + length * step
+        converged = sound & (size < TOLERANCE)
+        stalled = (gain < patience) & ((size > 0.1) | ~sound)
+        ended = converged | stalled | (length == 0) | (iteration == MAX_ITERATIONS)
+        if not ended.any():
+            continue
+        fits = running[ended]
+        summit.coefficients[:, fits] = coefficients[:, ended]
+        summit.loglik[fits] = point.loglik[ended]
+        summit.converged[fits] = converged[ended]
+        summit.evident[fits] = evident[ended]
+        summit.drift[:, running[ended & ~converged]] = change[:, ended & ~converged]
+        left = np.flatnonzero(~ended)
+        if not len(left):
+            break
+        running, coefficients = running[left], coefficients.take(left, axis=1)
+        batch, point = batch.take(left), point.take(left)
+    return summit
+
+
+def rounding_error(batch: Batch, loglik: Array) -> Array:
+    return 1e-14 * (np.abs(loglik) + 10 * batch.counts.sum(axis=0))
+
+
+def _direction(batch: Batch, point: Point) -> tuple[Array, Array, Array, Array]:
+    """The step, the gain it promises, whether it moves every free parameter, and `evident`."""
+    score, information = derivatives(batch, point)
+    if not batch.groups.any_unknown:
+        step, factored = cholesky.solve(information, cholesky.noise(information, batch.free), score)
+        sound = (factored.used | ~batch.free).all(axis=0)
+        return step, np.einsum("pb,pb->b", score, step), sound, sound
+    scale = batch.columns.cross(point.fitted)
+    step, factored = cholesky.solve(information, np.where(batch.free, 1e-9 * scale, np.inf), score)
+    evident = ((factored.pivots > _EVIDENT_PIVOT * scale) | ~batch.free).all(axis=0)
+    sound = (factored.used | ~batch.free).all(axis=0)
+    if not sound.all():
+        fits = np.flatnonzero(~sound)
+        step[:, fits], sound[fits] = _blended_step(
+            batch.take(fits), point.take(fits), score[:, fits], information[..., fits]
+        )
+    return step, np.einsum("pb,pb->b", score, step), sound, evident
+
+
+def _blended_step(
+    batch: Batch, point: Point, score: Array, information: Array
+) -> tuple[Array, Array]:
+    """Newton's step with every share made positive. Shares of 1 would give EM's step."""
+    shares, axes = observed_shares(batch, point, information)
+    slopes = np.einsum("bpk,pb->bk", axes, score)
+    least = np.sqrt((slopes**2).sum(axis=1) / point.fitted.sum(axis=0)).clip(FLAT, 1)
+    step = np.einsum("bpk,bk->pb", axes, slopes / np.maximum(np.abs(shares), least[:, None]))
+    return step, (axes.any(axis=2).T | ~batch.free).all(axis=0)
+
+
+def _advance(batch: Batch, point: Point, change: Array, size: Array) -> tuple[Array, Point]:
+    """Go as far along `change` as climbs. The length is 0 where nothing does."""
+    length = _LONGEST_STEP / np.maximum(size, _LONGEST_STEP)
+    trial = evaluate(batch, point.predictor + length * change)
+    needed = point.loglik - rounding_error(batch, point.loglik)
+    for halving in range(_HALVINGS + 1):
+        fits = np.flatnonzero(~(trial.loglik >= needed))
+        if not len(fits):
+            break
+        length[fits] *= 0.5 if halving < _HALVINGS else 0.0
+        moved = point.predictor[:, fits] + length[fits] * change[:, fits]
+        for name, values in vars(evaluate(batch.take(fits), moved)).items():
+            getattr(trial, name)[..., fits] = values
+    return length, trial

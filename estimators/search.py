@@ -1,0 +1,151 @@
+"""Choosing a model by AIC or BIC, for many tables at once.
+
+Candidates without an estimate are passed over. Ties go to fewer parameters, and then to the order
+of the variables.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from undercount.estimators import limits
+from undercount.estimators.design import Design
+from undercount.estimators.errors import InvalidInput
+from undercount.estimators.fit import Fits, fit
+from undercount.estimators.groups import Groups
+from undercount.estimators.layout import Array
+
+_MODELS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class Step:
+    """The models that one step tried, for the record."""
+
+    models: Array
+    loglik: Array
+    status: Array
+    missed: Array  # in total
+    moves: Array | None = None  # the term that each adds or drops
+
+
+Recorder = Callable[[Step], None]
+
+
+def record_of(fits: Fits, moves: Array | None = None) -> Step:
+    return Step(fits.models, fits.loglik.copy(), fits.status.copy(), fits.missed.sum(axis=0), moves)
+
+
+def penalty(criterion: str, counts: Array) -> Array:
+    """What one parameter costs in each table."""
+    people = counts.sum(axis=0)
+    return np.log(np.maximum(people, 1)) if criterion == "bic" else np.full(len(people), 2.0)
+
+
+def stepwise(
+    design: Design,
+    groups: Groups,
+    counts: Array,
+    scope: Array,
+    criterion: str,
+    record: Recorder | None = None,
+) -> Fits:
+    """From the main effects, add or drop the one term that helps most, until none does."""
+    cost, tie = penalty(criterion, counts), _tie(counts)
+    current = fit(design, groups, counts, (design.orders < 2)[:, None])
+    if record:
+        record(record_of(current.take(np.arange(len(current)))))
+    score = _score(design, current, cost)
+    searching = np.arange(len(current))
+    last = np.zeros(len(current), int)
+    while len(searching):
+        moves = _moves(design, current.models[:, searching], scope)
+        moves[last[searching], np.arange(len(searching))] = False  # undoing it is known to be worse
+        place, term = np.nonzero(moves.T)
+        if not len(term):
+            break
+        table = searching[place]
+        models = current.models.take(table, axis=1)
+        models[term, np.arange(len(term))] ^= True
+        start = current.warm_start.take(table, axis=1)
+        tried = fit(design, groups, counts, models, tables=table, start=start)
+        if record:
+            record(record_of(tried, term))
+        scores = _score(design, tried, cost[table])
+        rank = np.where(models[term, np.arange(len(term))], term, -term)
+        best = _best(scores, table, tie[table], design.sizes @ models, rank)
+        best = best[scores[best] < score[table[best]] - tie[table[best]]]
+        searching = table[best]
+        current.put(searching, tried.take(best))
+        score[searching], last[searching] = scores[best], term[best]
+    return current
+
+
+def exhaustive(
+    design: Design,
+    groups: Groups,
+    counts: Array,
+    candidates: Array,
+    criterion: str,
+    record: Recorder | None = None,
+) -> Fits:
+    """The best of all `candidates`, which come in the order that settles ties."""
+    cost, tie = penalty(criterion, counts), _tie(counts)
+    total = candidates.shape[1]
+    scores = np.empty(counts.shape[1] * total)
+    at_once = max(1, min(_MODELS_AT_ONCE, 20_000_000 // design.layout.cells))
+    for first in range(0, len(scores), at_once):
+        table, model = np.divmod(np.arange(first, min(first + at_once, len(scores))), total)
+        tried = fit(design, groups, counts, candidates.take(model, axis=1), tables=table)
+        scores[first : first + at_once] = _score(design, tried, cost[table])
+        if record:
+            record(record_of(tried))
+    scores = scores.reshape(-1, total)
+    best = (scores <= (scores.min(axis=1) + tie)[:, None]).argmax(axis=1)
+    return fit(design, groups, counts, candidates.take(best, axis=1))
+
+
+def every_model(design: Design, scope: Array) -> Array:
+    """Every hierarchical model within the scope, smallest first."""
+    models = (design.orders < 2)[:, None]
+    interactions = np.flatnonzero(scope[:, 0] & (design.orders > 1))
+    orders = np.bincount(design.orders[interactions], minlength=3)
+    for term in interactions:
+        extended = models[:, models[design.subsets[term]].all(axis=0)]
+        extended[term] = True
+        # Any set of terms of one order makes a model of its own.
+        least = max(2 ** int(orders.max()), models.shape[1] + extended.shape[1])
+        if least > limits.MODELS:
+            number = f"{least:,}" if least < 10**18 else f"2^{orders.max()}"
+            raise InvalidInput(
+                f'the search "all" would fit {"" if len(orders) == 3 else "at least "}{number} '
+                f'models, and the limit is {limits.MODELS:,}. Use the search "stepwise"'
+                f"{'' if len(orders) == 3 else ', or a lower max_order'}."
+            )
+        models = np.concatenate([models, extended], axis=1)
+    return models[:, np.lexsort([*~models[::-1], design.sizes @ models])]
+
+
+def _moves(design: Design, models: Array, scope: Array) -> Array:
+    """The terms that can be added to each model, or dropped, leaving it hierarchical."""
+    subsets = design.subsets.astype(np.float32)
+    ready = subsets @ (~models).astype(np.float32) == 0
+    outermost = subsets.T @ models.astype(np.float32) == 0
+    return np.where(models, outermost, ready) & scope & (design.orders > 1)[:, None]
+
+
+def _score(design: Design, fits: Fits, cost: Array) -> Array:
+    return np.where(fits.admissible, cost * (design.sizes @ fits.models) - 2 * fits.loglik, np.inf)
+
+
+def _tie(counts: Array) -> Array:
+    """Criteria closer than this differ by rounding alone."""
+    return 1e-7 + 1e-12 * counts.sum(axis=0)
+
+
+def _best(scores: Array, table: Array, tie: Array, parameters: Array, rank: Array) -> Array:
+    """The winning candidate of each table. The candidates of a table stand together."""
+    starts = np.flatnonzero(np.diff(table, prepend=-1))
+    lowest = np.repeat(np.minimum.reduceat(scores, starts), np.diff(starts, append=len(table)))
+    return np.lexsort([rank, parameters, scores > lowest + tie, table])[starts]

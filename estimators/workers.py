@@ -1,0 +1,59 @@
+"""Running batches of work. The batches are fixed beforehand, so results never depend on this."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+Workers = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+Progress = Callable[[str, int, int], None]
+
+_WORTH_PROCESSES = 2.0  # seconds of work left; starting them takes about one
+
+_lock = threading.Lock()
+_holders: list[Any] = []
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold BLAS to one thread: faster for small matrices, and the same to the last bit.
+
+    The setting belongs to the process, so the last thread to leave restores it.
+    """
+    with _lock:
+        _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            limiter = _holders.pop()
+            if not _holders:
+                limiter.restore_original_limits()
+
+
+def local(function: Callable[[Any], Any], batches: Sequence[Any]) -> Iterator[Any]:
+    """Work here, and bring in a process for each core once the rest looks long enough."""
+    began = time.perf_counter()
+    for done, batch in enumerate(batches, start=1):
+        yield function(batch)
+        left = len(batches) - done
+        if left > 1 and (time.perf_counter() - began) / done * left > _WORTH_PROCESSES:
+            from joblib import Parallel, delayed
+
+            # Without max_nbytes=None, joblib would write large arrays to a shared folder.
+            pool = Parallel(n_jobs=-1, return_as="generator", batch_size=1, max_nbytes=None)
+            yield from pool(delayed(function)(batch) for batch in batches[done:])
+            return
+
+
+def in_turn(function: Callable[[Any], Any], batches: Sequence[Any]) -> Iterator[Any]:
+    return map(function, batches)

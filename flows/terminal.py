@@ -1,0 +1,90 @@
+"""What the commands show. Results go to standard output; progress and warnings do not."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+_LOG_EVERY = 10.0  # seconds between lines of progress, where no terminal can draw a bar
+
+
+def warn(text: str) -> None:
+    print(f"Warning: {text}", file=sys.stderr)
+
+
+def print_json(value: Any) -> None:
+    """One JSON value, with null for each number that does not exist."""
+    print(json.dumps(_finite(value), allow_nan=False))
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    if value is None or math.isnan(value):
+        return "-"
+    return "infinite" if math.isinf(value) else f"{value:,.{decimals}f}"
+
+
+def show_table(
+    headers: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None, left: int = 1
+) -> None:
+    """Columns that are never cut or wrapped. The first `left` of them are aligned left."""
+    lines = [list(headers), *([str(cell) for cell in row] for row in rows)]
+    widths = [max(len(line[column]) for line in lines) for column in range(len(headers))]
+    lines.insert(1, ["-" * width for width in widths])
+    if title:
+        print(title)
+    for line in lines:
+        cells = (
+            cell.ljust(width) if column < left else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """Gives a function to call with a label, the work done, and the work in all (0 if unknown)."""
+    if not sys.stderr.isatty():
+        yield _logged_progress()
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bars:
+        tasks: dict[str, Any] = {}
+
+        def update(label: str, done: int, total: int) -> None:
+            if label not in tasks:
+                # Work of unknown length is over once something else begins.
+                for task in bars.tasks:
+                    bars.update(task.id, visible=task.total is not None and not task.finished)
+                tasks[label] = bars.add_task(escape(label), total=total or None)
+            bars.update(tasks[label], completed=done, visible=not total or done < total)
+
+        yield update
+
+
+def _logged_progress() -> Callable[[str, int, int], None]:
+    last = time.monotonic()
+
+    def update(label: str, done: int, total: int) -> None:
+        nonlocal last
+        if time.monotonic() - last > _LOG_EVERY:
+            last = time.monotonic()
+            print(f"{label}: {done:,}" + (f" of {total:,}" if total else ""), file=sys.stderr)
+
+    return update
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
