@@ -3,6 +3,7 @@
 import codecs
 from dataclasses import dataclass
 
+from undercount.data_contracts import limits
 from undercount.data_contracts.errors import InputError
 
 _SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|"}
@@ -21,6 +22,18 @@ class Layout:
     decimal: str | None = None
     # The table of the study file that holds these keys. Empty where they are a command's options.
     section: str = ""
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None:
+            object.__setattr__(self, "encoding", known_encoding(self.encoding))
+        if self.separator is not None:
+            object.__setattr__(self, "separator", known_separator(self.separator))
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'"{self.decimal}" is no decimal mark. Write "." or ",".')
+        if self.header_row is not None and self.header_row < 1:
+            raise InputError("The header row is counted from 1. Give 1 or more.")
+        if not 0 <= self.footer_rows <= limits.TITLE_ROWS:
+            raise InputError(f"Give 0 to {limits.TITLE_ROWS} footer rows.")
 
     def how_to_state(self, key: str, value: str) -> str:
         """The words that a user must write to state `key`, for the advice in a fault."""

@@ -17,7 +17,7 @@ from pydantic import (
 from undercount.data_contracts import limits
 from undercount.data_contracts.errors import suggestion
 from undercount.data_contracts.layout import known_encoding, known_separator
-from undercount.data_contracts.names import fold, tidy
+from undercount.data_contracts.names import fold, repeated, tidy
 
 
 def _as_text(value: Any) -> Any:
@@ -87,6 +87,7 @@ class Source(Section):
     encoding: Annotated[str, AfterValidator(known_encoding)] | None = None
     separator: Annotated[str, AfterValidator(known_separator)] | None = None
     sheet: Name | None = None
+    catalog: FilePath | None = None
     header_row: Positive | None = None
     footer_rows: Annotated[Whole, Field(le=limits.TITLE_ROWS)] = 0
     short_rows: StrictBool = False
@@ -126,8 +127,18 @@ class Source(Section):
         span = self.span_of(year)
         return self if span is None else self.years[span]
 
-    def path_in(self, year: int) -> str:
-        return self.in_year(year).path.replace("{year}", str(year))
+    def holds_all_years(self, year: int) -> bool:
+        """Whether the year's file is one that other years are read from as well."""
+        span = self.span_of(year)
+        path = self.in_year(year).path
+        own_file = span is not None and len(_span(span)) == 1 and path != self.path
+        return "{year}" not in path and not own_file
+
+    def files(self, name: str, year: int) -> dict[str, str]:
+        """The year's file under `name`, and after it the SAS catalog of its labels, if any."""
+        stated = self.in_year(year)
+        paths = {name: stated.path, f"{name} catalog": stated.catalog}
+        return {key: path.replace("{year}", str(year)) for key, path in paths.items() if path}
 
 
 def _span(text: str) -> range:
@@ -219,16 +230,6 @@ class Covariate(Section):
             )
         self.meanings()
         return self
-
-
-def repeated(names: tuple[str, ...]) -> str | None:
-    """The first name that is another spelling of an earlier one."""
-    seen = set()
-    for name in names:
-        if fold(name) in seen:
-            return name
-        seen.add(fold(name))
-    return None
 
 
 class Model(Section):

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Discriminator, Field, PrivateAttr, Tag, Val
 from undercount.data_contracts import limits, study_file
 from undercount.data_contracts.errors import InputError, suggestion
 from undercount.data_contracts.layout import Layout
-from undercount.data_contracts.names import fold
+from undercount.data_contracts.names import fold, repeated
 from undercount.data_contracts.settings import (
     Counts,
     Covariate,
@@ -27,7 +27,6 @@ from undercount.data_contracts.settings import (
     Source,
     Whole,
     Year,
-    repeated,
 )
 
 
@@ -102,7 +101,11 @@ class Study(Section):
         return _day_in(year, self.reference_date)
 
     def input_paths(self, year: int) -> dict[str, Path]:
-        return {name: self.folder / source.path_in(year) for name, source in self.sources.items()}
+        return {
+            key: self.folder / path
+            for name, source in self.sources.items()
+            for key, path in source.files(name, year).items()
+        }
 
     def layout(self, name: str, year: int) -> Layout:
         source = self.sources[name]
@@ -120,7 +123,7 @@ class Study(Section):
             "covariate_order": list(self.covariates),
             "reference_date": self.reference_day(year).isoformat() if dated else None,
             "sources": {
-                name: source.model_dump(mode="json", exclude={"path", "years"})
+                name: source.model_dump(mode="json", exclude={"path", "catalog", "years"})
                 for name, source in sources.items()
             },
             "covariates": self.model_dump(mode="json")["covariates"],

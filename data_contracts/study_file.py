@@ -15,7 +15,7 @@ from undercount.data_contracts.errors import InputError, suggestion
 
 NAME = "study.toml"
 
-_QUOTED_PATH = re.compile(r'(\b(?:path|texts)\s*=\s*)"((?:\\"(?=.*")|[^"\n])*)"')
+_QUOTED_PATH = re.compile(r'(\b(?:path|catalog|texts)\s*=\s*)"((?:\\"(?=.*")|[^"\n])*)"')
 _MEANT_ESCAPE = re.compile(r'\\(?:\\|"|u[0-9a-fA-F]{4})')
 _EXPECTED = {
     "string_type": "text in quotes",
@@ -84,13 +84,23 @@ def explain(error: ValidationError, root: type[BaseModel]) -> list[str]:
     faults: dict[tuple[str, str], str] = {}
     for detail in sorted(error.errors(), key=lambda detail: len(detail["loc"]) > 3):
         keys, table = _follow(root, detail["loc"])
-        if detail["type"] == "too_short" and detail["input"]:
-            continue  # its items are wrong, and have faults of their own
+        if _follows_from_another(detail):
+            continue
         problem = _problem(detail, keys, table)
         # A year's table inherits the faults of its register, which are told once.
         inherited = re.sub(r"\.years\.[0-9-]+", "", dotted(keys))
         faults.setdefault((inherited, problem), f"{_place(keys)}: {problem}")
     return list(faults.values())
+
+
+def _follows_from_another(detail: Mapping[str, Any]) -> bool:
+    if detail["type"] == "too_short":
+        return bool(detail["input"])  # its items are wrong, and have faults of their own
+    # `dates` is a word or a table, and a wrong one is not also told to be the other.
+    tried = str(detail["loc"][-1])
+    if tried.startswith("literal["):
+        return isinstance(detail["input"], dict)
+    return tried.startswith("dict[")
 
 
 def _follow(root: type[BaseModel], location: tuple[Any, ...]) -> tuple[list[str], type[BaseModel]]:

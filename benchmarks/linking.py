@@ -1,0 +1,161 @@
+"""Linking three made-up CSV registers, beside one bare DuckDB query for the same counts.
+
+    python benchmarks/linking.py ROWS [MEMORY_LIMIT]
+
+Each side is a process of its own, timed from start to end. The product's time therefore includes
+its imports, every check of the reader, the checksums, the account and the link contract.
+"""
+
+import csv
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+LISTS = ("shelter", "benefits", "care")
+LEVELS = {
+    "sex": ("man", "woman"),
+    "age": ("18-29", "30-49", "50-64"),
+    "place": ("big_four", "elsewhere"),
+    "origin": ("netherlands", "europe", "other"),
+}
+
+# Each register draws its records from twice as many people, so a fifth are duplicates. Values are
+# unknown in 5% of the records, and age, from 16 to 66, is a year off in 2%.
+MADE_UP = """
+COPY (
+    SELECT
+        lpad((person * 7 + 1)::VARCHAR, 9, '0') AS person_id,
+        if(noise % 20 = 0, NULL, {sex}[1 + (trait % 2)::INT]) AS sex,
+        16 + trait // 2 % 51 + (noise // 20 % 50 = 0)::INT AS age,
+        if(noise // 1000 % 20 = 0, NULL, {place}[1 + (trait // 102 % 2)::INT]) AS place,
+        if(noise // 20000 % 20 = 0, NULL, {origin}[1 + (trait // 204 % 3)::INT]) AS origin
+    FROM (
+        SELECT hash(range, '{name}') % (2 * {rows}) AS person, hash(person) AS trait,
+            hash('{name}', range) // 7 AS noise
+        FROM range({rows})
+    )
+) TO '{name}.csv'
+"""
+
+
+@dataclass(frozen=True)
+class Measurement:
+    product_seconds: float
+    product_peak_bytes: int
+    baseline_seconds: float
+    baseline_peak_bytes: int
+
+
+def measure(rows: int, memory_limit: str = "1GB") -> Measurement:
+    """Time both sides on registers of `rows` rows each, and check that their counts agree."""
+    with tempfile.TemporaryDirectory(prefix="undercount-bench-") as name:
+        folder = Path(name)
+        _timed(folder, "make", str(rows), memory_limit)
+        baseline = _timed(folder, "baseline")
+        product = _timed(folder, "product")
+        if _counts(folder / "product.csv") != _counts(folder / "baseline.csv"):
+            raise AssertionError("The product and the bare query give different counts")
+    return Measurement(*product, *baseline)
+
+
+def _timed(folder: Path, *job: str) -> tuple[float, int]:
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, Path(__file__).resolve(), *job], cwd=folder)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, job)
+    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def _counts(path: Path) -> list[list[str]]:
+    with path.open(newline="") as file:
+        return sorted(csv.reader(file))
+
+
+def make(rows: str, memory_limit: str) -> None:
+    import duckdb
+
+    study = f'name = "bench"\nyears = [2021]\n[linking]\nmemory_limit = "{memory_limit}"\n'
+    levels = {name: list(own) for name, own in LEVELS.items()}
+    for name in LISTS:
+        duckdb.execute(MADE_UP.format(name=name, rows=int(rows), **levels))
+        study += f'[registers.{name}]\npath = "{name}.csv"\nid = "person_id"\n'
+    for name, own in levels.items():
+        keys = "bands = [18, 30, 50, 65]" if name == "age" else f"levels = {own}"
+        study += f"[covariates.{name}]\n{keys}\n"
+    Path("study.toml").write_text(study)
+
+
+def baseline() -> None:
+    """The fastest way found: a bit for each register and level, and one bit_or for each person."""
+    import duckdb
+
+    values = {
+        name: [*own, "young", "old"] if name == "age" else own for name, own in LEVELS.items()
+    }
+    starts = dict(zip(values, (1, 3, 8, 10), strict=True))
+    stride = 13
+    bits = ["1"]
+    for name, own in values.items():
+        tests = [f"{name} = '{level}'" for level in own]
+        if name == "age":
+            tests = [f"age BETWEEN {ends}" for ends in ("18 AND 29", "30 AND 49", "50 AND 64")]
+            tests += ["age < 18", "age > 64"]
+        whens = " ".join(
+            f"WHEN {test} THEN {1 << starts[name] + at}" for at, test in enumerate(tests)
+        )
+        bits.append(f"CASE {whens} ELSE 0 END")
+    records = " UNION ALL ".join(
+        f"SELECT person_id, ({' + '.join(bits)})::BIGINT << {at * stride} AS word FROM read_csv("
+        f"'{name}.csv', header = true, auto_detect = false, columns = {{person_id: 'VARCHAR', "
+        "sex: 'VARCHAR', age: 'INTEGER', place: 'VARCHAR', origin: 'VARCHAR'})"
+        for at, name in enumerate(LISTS)
+    )
+    columns = [f"word >> {at * stride} & 1 AS {name}" for at, name in enumerate(LISTS)]
+    for name, own in values.items():
+        whens = " ".join(f"WHEN {1 << at} THEN '{level}'" for at, level in enumerate(own))
+        said = (
+            f"CASE word >> {at * stride + starts[name]} & {(1 << len(own)) - 1} {whens} END"
+            for at in range(len(LISTS))
+        )
+        columns.append(f"coalesce({', '.join(said)}) AS {name}")
+    duckdb.execute(
+        f"""COPY (
+            WITH people AS (SELECT bit_or(word) AS word FROM ({records}) GROUP BY person_id),
+            alike AS (SELECT word, count(*) AS people FROM people GROUP BY word)
+            SELECT {", ".join(columns)}, sum(people) AS count FROM alike
+            WHERE coalesce(age, '') NOT IN ('young', 'old') GROUP BY ALL
+        ) TO 'baseline.csv'"""
+    )
+
+
+def product() -> None:
+    from undercount.data_contracts import contracts, evidence
+    from undercount.data_contracts.study import load_study
+    from undercount.sql.linkage import link
+
+    study = load_study("study.toml")
+    linked = link(study, 2021, Path("scratch"))
+    tables = evidence.linked(linked.counts, linked.account, study.lists, study.levels)
+    contracts.enforce("link", "2021", tables)
+    linked.counts.to_csv("product.csv", index=False)
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["make", rows, memory_limit]:
+            make(rows, memory_limit)
+        case ["baseline"]:
+            baseline()
+        case ["product"]:
+            product()
+        case [rows, *memory_limit]:
+            found = measure(int(rows), *memory_limit)
+            print(found, f"ratio {found.product_seconds / found.baseline_seconds:.2f}")
+        case _:
+            sys.exit(__doc__)

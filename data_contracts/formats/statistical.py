@@ -1,0 +1,78 @@
+"""SPSS, Stata and SAS files, through ReadStat. Their declared missing values read as empty."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pyreadstat
+
+from undercount.data_contracts.files import InputFile
+from undercount.data_contracts.findings import Findings
+from undercount.data_contracts.formats.cells import EXACT_IN_DOUBLE, EXACT_IN_SINGLE, cell_text
+from undercount.data_contracts.formats.header import Wanted
+from undercount.data_contracts.formats.table import BATCH_ROWS, Batch, Table
+from undercount.data_contracts.layout import Layout
+
+# ReadStat passes over the earlier rows again for each part, so the parts are large.
+_PART_ROWS = 5 * BATCH_ROWS
+
+
+class Statistical(Table):
+    kind = "an SPSS, Stata or SAS file"
+
+    def __init__(
+        self, file: InputFile, layout: Layout, wanted: Wanted, form: str, catalog: InputFile | None
+    ) -> None:
+        self._form, self._catalog = form, catalog
+        super().__init__(file, layout, wanted)
+
+    def _find_columns(self, wanted: Wanted) -> dict[str, int]:
+        _, self._about = self._load(metadataonly=True)
+        names = [name or "" for name in self._about.column_names]
+        positions = wanted.positions(names, self.file)
+        self._names = {name: names[at] for name, at in positions.items()}
+        label_sets = self._about.value_labels | self._catalog_labels()
+        for name, own in self._names.items():
+            labels = label_sets.get(self._about.variable_to_label.get(own), {})
+            self.labels[name] = {cell_text(code): text for code, text in labels.items() if text}
+        return positions
+
+    def _catalog_labels(self) -> dict[str, dict[Any, str]]:
+        if self._catalog is None:
+            return {}
+        try:
+            with self._catalog.open() as file:
+                return pyreadstat.read_sas7bcat(file, encoding=self._encoding)[1].value_labels
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError):
+            raise self._catalog.fault("is no SAS catalog. Name the .sas7bcat file.") from None
+
+    @property
+    def _encoding(self) -> str | None:
+        return self.layout.encoding and self.layout.encoding.replace("iso8859", "iso-8859")
+
+    def _load(self, **options: Any) -> tuple[dict[str, list[Any]], Any]:
+        read = getattr(pyreadstat, f"read_{self._form}")
+        with self.file.open() as file:
+            return read(file, output_format="dict", encoding=self._encoding, **options)
+
+    def _read(self, faults: Findings) -> Iterator[Batch]:
+        done, rows = 0, _PART_ROWS
+        while rows == _PART_ROWS and done != self._about.number_rows:
+            part, _ = self._load(
+                usecols=list(self._names.values()), row_offset=done, row_limit=_PART_ROWS
+            )
+            rows = len(next(iter(part.values())))
+            for start in range(0, rows, BATCH_ROWS):
+                end = min(start + BATCH_ROWS, rows)
+                columns = {
+                    name: self._as_text(own, part[own][start:end])
+                    for name, own in self._names.items()
+                }
+                yield Batch.of(columns, range(done + start + 1, done + end + 1))
+            done += rows
+        if done < (self._about.number_rows or 0):
+            raise EOFError
+
+    def _as_text(self, column: str, values: list[Any]) -> list[str]:
+        single = self._about.readstat_variable_types[column] == "float"
+        exact_below = EXACT_IN_SINGLE if single else EXACT_IN_DOUBLE
+        return [cell_text(value, exact_below) for value in values]

@@ -1,0 +1,90 @@
+"""What every format gives: the wanted columns, as text, a batch of rows at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.files import PASSING, InputFile
+from undercount.data_contracts.findings import Findings
+from undercount.data_contracts.formats.header import Wanted
+from undercount.data_contracts.layout import Layout
+
+BATCH_ROWS = 200_000
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Text without nulls under each wanted name, and where each row stands in its file."""
+
+    columns: Mapping[str, pa.StringArray]
+    lines: np.ndarray
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Sequence[str]], lines: Sequence[int]) -> "Batch":
+        arrays = {name: pa.array(texts, pa.string()) for name, texts in columns.items()}
+        return cls(arrays, np.asarray(lines, dtype=np.int64))
+
+    def where(self, mask: np.ndarray) -> "Batch":
+        if mask.all():
+            return self
+        chosen = pa.array(mask)
+        columns = {name: column.filter(chosen) for name, column in self.columns.items()}
+        return Batch(columns, self.lines[mask])
+
+
+class Table(ABC):
+    """An opened file whose header has been found."""
+
+    unit = "row"
+
+    def __init__(self, file: InputFile, layout: Layout, wanted: Wanted) -> None:
+        self.file, self.layout = file, layout
+        self.labels: dict[str, dict[str, str]] = {}  # column -> code -> value label
+        with self._guarded():
+            self.positions = self._find_columns(wanted)
+
+    def batches(self, faults: Findings) -> Iterator[Batch]:
+        """The rows that are not empty, from the top. Rows of the wrong shape go to `faults`."""
+        with self._guarded():
+            yield from (batch for batch in self._read(faults) if len(batch.lines))
+
+    def findings(self) -> Findings:
+        return Findings(self.file.shown, self.unit)
+
+    @property
+    @abstractmethod
+    def kind(self) -> str:
+        """The format's name, as it follows "cannot be read as"."""
+
+    @abstractmethod
+    def _find_columns(self, wanted: Wanted) -> dict[str, int]:
+        """The position of each wanted column that the file has."""
+
+    @abstractmethod
+    def _read(self, faults: Findings) -> Iterator[Batch]: ...
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """Reword whatever a library says of a damaged file, since it may quote a record."""
+        try:
+            yield
+        except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
+            raise
+        except BaseException as error:  # a panic in a Rust library is no Exception
+            if isinstance(error, OSError) and error.errno in PASSING:
+                raise
+            raise self.file.fault(
+                f"cannot be read as {self.kind} ({type(error).__name__}). It may be damaged, cut "
+                "short or protected by a password. Ask for a new copy."
+            ) from None
+
+    def _too_many_fields(self) -> str:
+        return (
+            "more fields than the header has names. Put quotes round values that hold the "
+            "separator, or give every column a name."
+        )

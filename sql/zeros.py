@@ -1,0 +1,75 @@
+"""Find identifiers that lost their leading zeros on the way through a number format."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow.compute as pc
+
+from undercount.data_contracts.errors import several
+from undercount.data_contracts.identifiers import joined, without_leading_zeros
+from undercount.data_contracts.registers import RegisterReader
+from undercount.sql.database import Database
+from undercount.sql.masking import Mask
+
+_COLUMNS = dict.fromkeys(("id_high", "id_low", "bare_high", "bare_low"), "uint64") | {
+    "length": "int32",
+    "list": "int32",
+}
+
+
+def lost_zeros(
+    database: Database, readers: Sequence[RegisterReader]
+) -> tuple[list[str], list[str]]:
+    """Faults and warnings. The files are read again only where zeros can have been lost."""
+    faults: list[str] = []
+    warnings: list[str] = []
+    if not _possible(readers):
+        return faults, warnings
+    for row in database.run_on("lost_zeros.sql", _COLUMNS, _both(readers)).to_pylist():
+        at, unlinked, doubled, width = row.values()
+        reader = readers[at]
+        if reader.settings.allow_short_ids:
+            continue
+        key, layout = reader.settings.id, reader.layout
+        start = f"""{reader.file.shown}: column "{'", "'.join(key)}" has"""
+        pad = layout.how_to_state("id_width", str(width) if len(key) == 1 else "[...]")
+        advice = (
+            f"State {pad} to pad them, or {layout.how_to_state('allow_short_ids', 'true')} if "
+            "they are different people."
+        )
+        if unlinked:
+            faults.append(
+                f"{start} {several(unlinked, 'identifier')} that another register writes with "
+                f"leading zeros, so the zeros seem lost. {advice}"
+            )
+        elif doubled:
+            warnings.append(
+                f"{start} {several(doubled, 'identifier')} both with and without leading zeros, "
+                f"and each spelling counts as a person. {advice}"
+            )
+    return faults, warnings
+
+
+def _possible(readers: Sequence[RegisterReader]) -> bool:
+    if all(reader.settings.allow_short_ids for reader in readers):
+        return False
+    return any(
+        any(column.zero_led for column in columns)
+        and len(set().union(*(column.digit_lengths for column in columns))) > 1
+        for columns in zip(*(reader.key for reader in readers), strict=True)
+    )
+
+
+def _both(readers: Sequence[RegisterReader]) -> Iterator[list[np.ndarray]]:
+    mask = Mask()
+    for at, reader in enumerate(readers):
+        for records in reader.records():
+            ids = joined(records.key)
+            bare = joined([without_leading_zeros(part) for part in records.key])
+            lengths = pc.binary_length(ids).to_numpy()
+            yield [
+                *mask.tokens(ids).T,
+                *mask.tokens(bare).T,
+                lengths,
+                np.full_like(lengths, 1 << at),
+            ]
