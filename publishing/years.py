@@ -6,6 +6,7 @@ exactly what was written.
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,7 +39,7 @@ def write_year(stored: StoredYear, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     kinds = {}
     for name, frame in sorted(stored.frames.items()):
-        frame.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n", encoding="utf-8")
+        write_frame(frame, folder / f"{name}.csv")
         kinds[name] = _column_kinds(frame)
     write_json(kinds, folder / COLUMNS)
     write_json(stored.summary, folder / SUMMARY)
@@ -48,8 +49,30 @@ def write_year(stored: StoredYear, folder: Path) -> None:
 def read_year(folder: Path, year: int) -> StoredYear:
     """Read what `write_year` wrote."""
     kinds = read_json(folder / COLUMNS)
-    frames = {name: _read_frame(folder / f"{name}.csv", kinds[name]) for name in kinds}
+    frames = {name: read_frame(folder / f"{name}.csv", kinds[name]) for name in kinds}
     return StoredYear(year, frames, read_json(folder / SUMMARY), read_json(folder / CONTRACTS))
+
+
+def write_frame(frame: pd.DataFrame, path: Path) -> None:
+    frame.to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def read_frame(path: Path, kinds: Mapping[str, str], others: str = "float64") -> pd.DataFrame:
+    """Read a table whose columns have these types, or else the type `others`."""
+    try:
+        frame = pd.read_csv(
+            path,
+            dtype=defaultdict(lambda: others, kinds),
+            keep_default_na=False,
+            na_values=[""],
+            skip_blank_lines=False,
+            float_precision="round_trip",
+            encoding="utf-8",
+            low_memory=False,
+        )
+    except (FileNotFoundError, ValueError) as error:
+        raise _damaged(path, error) from None
+    return frame.copy()  # in one block: a column for each of 1,000 replicates is slow to use
 
 
 def write_json(value: Any, path: Path) -> None:
@@ -95,25 +118,6 @@ def _kind(dtype: Any) -> str:
     if pd.api.types.is_integer_dtype(dtype):
         return "Int64" if nullable else "int64"
     return "float64" if pd.api.types.is_float_dtype(dtype) else "str"
-
-
-def _read_frame(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
-    try:
-        frame = pd.read_csv(
-            path,
-            dtype=kinds,
-            keep_default_na=False,
-            na_values=[""],
-            skip_blank_lines=False,
-            float_precision="round_trip",
-            encoding="utf-8",
-            low_memory=False,
-        )
-        floats = frame.drop(columns=list(kinds))
-        as_floats = pd.DataFrame(floats.to_numpy(dtype=float), columns=floats.columns)
-        return pd.concat([frame[list(kinds)], as_floats], axis=1)[list(frame.columns)]
-    except (FileNotFoundError, ValueError, KeyError) as error:
-        raise _damaged(path, error) from None
 
 
 def _damaged(path: Path, error: Exception) -> ReleaseError:

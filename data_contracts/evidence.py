@@ -1,0 +1,141 @@
+"""The tables that each stage's suite reads, made from that stage's output.
+
+Their columns have fixed names, so that the suites are plain data whatever the study calls its
+lists and covariates. A null passes most expectations, so a `gap` that cannot be measured is
+infinite and never null.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+Tables = dict[str, pd.DataFrame]
+Names = Sequence[str]
+
+TOTAL = "_T"
+HAS_NUMBER = ("exists", "boundary")
+SUMMED = ["observed", "missed", "estimate"]
+
+
+def linked(
+    counts: pd.DataFrame, account: pd.DataFrame, lists: Names, levels: Mapping[str, Names]
+) -> Tables:
+    declared = pd.Series(True, index=counts.index)
+    for covariate, known in levels.items():
+        declared &= counts[covariate].isna() | counts[covariate].isin(known)
+    groups = {
+        "pattern": _patterns(counts, lists),
+        "group": counts.groupby([*lists, *levels], dropna=False).ngroup(),
+        "declared": declared,
+        "count": counts["count"],
+    }
+    records = account.set_index("register")
+    accounted = records.drop(columns="read").sum(axis=1, skipna=False)
+    kept = records["kept"][records.index.isin(lists)]
+    people = pd.Series({name: counts["count"][counts[name] == 1].sum() for name in kept.index})
+    return {
+        "groups": pd.DataFrame(groups),
+        "account": _gaps(records["read"], accounted),
+        "lists": _gaps(kept, people),
+    }
+
+
+def imputed(counts: pd.DataFrame, cells: pd.DataFrame, lists: Names, converged: bool) -> Tables:
+    observed = counts["count"].groupby(_patterns(counts, lists)).sum()
+    completed = cells["completed"].groupby(_patterns(cells, lists)).sum(skipna=False)
+    patterns = observed.index.union(completed.index)
+    return {
+        "patterns": _gaps(observed.reindex(patterns, fill_value=0), completed.reindex(patterns)),
+        "cells": pd.DataFrame({"shortfall": _excess(cells["known"], cells["completed"])}),
+        "fit": pd.DataFrame({"converged": [bool(converged)]}),
+    }
+
+
+def selected(
+    completion: Tables, models: pd.DataFrame, criterion: str, second_opinion: pd.DataFrame
+) -> Tables:
+    """`completion` is what `imputed` gives for the chosen model."""
+    chosen = models[models["chosen"]]
+    rivals = models[criterion][models["status"].isin(HAS_NUMBER)]
+    return completion | {
+        "fit": completion["fit"].assign(chosen=len(chosen)),
+        "rivals": pd.DataFrame({"advantage": _excess(chosen[criterion].max(), rivals)}),
+        "second_opinion": _gaps(second_opinion["missed"], second_opinion["glm_missed"]),
+    }
+
+
+def estimated(counts: pd.DataFrame, estimates: pd.DataFrame, covariates: Names) -> Tables:
+    figures = {
+        "number_matches_status": np.isfinite(estimates["estimate"])
+        == estimates["status"].isin(HAS_NUMBER),
+        "under_observed": _excess(estimates["observed"], estimates["estimate"]),
+        "under_known": _excess(estimates["known"], estimates["lower"]),
+        "over_upper": _excess(estimates["lower"], estimates["upper"]),
+    }
+    breakdowns = _breakdowns(estimates, covariates)
+    strata, total = breakdowns[tuple(covariates)], breakdowns[()]
+    return {
+        "figures": pd.DataFrame(figures),
+        "strata_sums": pd.concat(_sum_gaps(strata, rows, by) for by, rows in breakdowns.items()),
+        "margin_sums": pd.concat(_sum_gaps(rows, total, ()) for rows in breakdowns.values()),
+        "totals": _gaps(total["observed"], pd.Series(counts["count"].sum(), index=total.index)),
+    }
+
+
+def published(
+    public: pd.DataFrame, proof: pd.DataFrame, covariates: Names, margins: Sequence[Names]
+) -> Tables:
+    shown = public["status"] == "published"
+    any_number = public[["estimate", "lower", "upper"]].notna().any(axis=1)
+    allowed = {frozenset(), *map(frozenset, margins)}
+    rows = {
+        "number_matches_status": (shown == public["estimate"].notna()) & (shown == any_number),
+        "in_margins": [frozenset(by) in allowed for by in _breakdown_of_rows(public, covariates)],
+    }
+    return {
+        "proof": proof,
+        "public": pd.DataFrame(rows),
+        "columns": pd.DataFrame({"name": [name for name in public if name not in covariates]}),
+    }
+
+
+def _patterns(frame: pd.DataFrame, lists: Names) -> pd.Series:
+    flags = frame[list(lists)].to_numpy(dtype=float)
+    digits = np.select([flags == 0, flags == 1], ["0", "1"], "?")
+    return pd.Series(["".join(row) for row in digits], index=frame.index, dtype="str")
+
+
+def _excess(values: pd.Series | float, limits: pd.Series) -> pd.Series:
+    """How far values pass their limits, relative to their size; null where either is."""
+    return (values - limits) / np.maximum(np.abs(values), 1)
+
+
+def _gaps(left: pd.Series, right: pd.Series) -> pd.DataFrame:
+    gap = _excess(left.astype(float), right.astype(float)).abs()
+    return pd.DataFrame({"gap": gap.fillna(np.inf).to_numpy()})
+
+
+def _breakdown_of_rows(frame: pd.DataFrame, covariates: Names) -> list[tuple[str, ...]]:
+    split = frame[list(covariates)].to_numpy() != TOTAL
+    return [
+        tuple(name for name, used in zip(covariates, row, strict=True) if used) for row in split
+    ]
+
+
+def _breakdowns(estimates: pd.DataFrame, covariates: Names) -> dict[tuple[str, ...], pd.DataFrame]:
+    """The rows of the total, of each margin and of the strata, by the covariates they name."""
+    positions: dict[tuple[str, ...], list[int]] = {(): [], tuple(covariates): []}
+    for position, by in enumerate(_breakdown_of_rows(estimates, covariates)):
+        positions.setdefault(by, []).append(position)
+    return {by: estimates.iloc[rows] for by, rows in positions.items()}
+
+
+def _sum_gaps(parts: pd.DataFrame, wholes: pd.DataFrame, by: Names) -> pd.DataFrame:
+    """Between each whole and the sum of its parts. A whole has no number if a part has none."""
+    keys = ["estimator", *by]
+    sums = parts.groupby(keys)[SUMMED].sum(skipna=False)
+    both = sums.align(wholes.set_index(keys)[SUMMED], axis=0)
+    summed, stated = (pd.Series(side.to_numpy(dtype=float).ravel()) for side in both)
+    either = summed.notna() | stated.notna()
+    return _gaps(summed[either], stated[either])

@@ -1,0 +1,82 @@
+"""`undercount run`: from the study's files to a release."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from undercount.flows import engine, terminal
+from undercount.flows.commands.estimate import NO_ESTIMATE, Flag
+
+if TYPE_CHECKING:
+    from undercount.flows.running import Outcome
+
+
+def run(
+    study: Path,
+    /,
+    *,
+    year: Annotated[list[int] | None, Parameter(negative=())] = None,
+    out: Path | None = None,
+    reason: str = "",
+    dask: str | None = None,
+    json: Flag = False,
+) -> int:
+    """Produce a release. Years that have not changed since the last one are reused.
+
+    Parameters
+    ----------
+    study
+        The study file, or the folder that holds study.toml.
+    year
+        Recompute this year, changed or not, and carry the others over. Can be repeated.
+    out
+        The output folder. The default is "out" beside the study file.
+    reason
+        Why this release is made. The public report shows it.
+    dask
+        The address of a Dask scheduler, to compute there.
+    json
+        Print one JSON value.
+    """
+    engine.warm_up()
+    from undercount.flows import summaries
+
+    outcome = run_study(study, year or (), out, reason, dask)
+    if json:
+        summaries.show_revisions(outcome, terminal.warn)
+        plan, folder = outcome.plan, str(outcome.release.folder)
+        terminal.print_json({"release": folder, "computed": plan.computed, "reused": plan.reused})
+    else:
+        summaries.show_series(outcome.release)
+        summaries.show_revisions(outcome, print)
+        summaries.show_result(outcome)
+    return NO_ESTIMATE if outcome.without_estimate else 0
+
+
+def run_study(
+    study: Path,
+    years: Sequence[int] = (),
+    out: Path | None = None,
+    reason: str = "",
+    dask: str | None = None,
+) -> "Outcome":
+    """Run the study's flow, with its progress and warnings on the terminal."""
+    from undercount.flows import summaries
+    from undercount.flows.settings import Project
+
+    project = Project(study, out)  # a fault in the study file need not wait for Prefect
+    from undercount.flows import pipeline
+
+    with engine.connected(), terminal.progress() as progress:
+        pipeline.progress.set(progress)
+        pipeline.notice.set(terminal.warn)
+        try:
+            outcome = pipeline.study_flow(
+                str(project.file), list(years), reason, str(project.store.folder), dask
+            )
+        except pipeline.NoEstimate as error:
+            outcome = error.outcome
+    summaries.show_warnings(outcome)
+    return outcome

@@ -1,0 +1,173 @@
+"""What one run does at each stage, without Prefect: pipeline.py only puts these in order."""
+
+import os
+import shutil
+import threading
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from undercount.data_contracts.errors import InputError
+from undercount.estimators.stages import Choice
+from undercount.estimators.table import Table
+from undercount.estimators.workers import Progress, Workers
+from undercount.flows import editions
+from undercount.flows.planning import Plan
+from undercount.flows.settings import Project, input_files
+from undercount.flows.stages import YearStages, jump_warnings, link_files
+from undercount.flows.versions import all_versions
+from undercount.publishing import releases
+from undercount.publishing.comparing import release_causes, revised_figures
+from undercount.publishing.edition import Cause
+from undercount.publishing.manifest import InputFile, Manifest, RevisionRecord, YearRecord
+from undercount.publishing.releases import Release, year_folder
+from undercount.publishing.series import read_series
+from undercount.publishing.years import StoredYear, read_year, write_frame
+
+_LINKING = threading.Lock()  # years may run side by side, but the memory limit is for one
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`resumed` holds the computed years that an interrupted run had finished already."""
+
+    release: Release
+    plan: Plan
+    published: bool
+    resumed: Sequence[int] = ()
+
+    @property
+    def without_estimate(self) -> list[int]:
+        return [year for year, each in self.release.manifest.years.items() if not each.has_estimate]
+
+
+class YearRun(YearStages):
+    """A year's stages in a run: from its files or stored counts, to a year kept in the store."""
+
+    def __init__(
+        self,
+        project: Project,
+        plan: Plan,
+        year: int,
+        workers: Workers | None,
+        progress: Progress | None,
+    ) -> None:
+        self.project, self.plan = project, plan.years[year]
+        self.inputs: dict[str, InputFile] = {}
+        super().__init__(year, self.plan.basis, workers, progress)
+
+    def link(self) -> Table:
+        if self.plan.action == "recompute":
+            self.inputs = self.plan.record.inputs
+            return self.accept_stored(self.plan.source.year(self.year))
+        study = self.project.study
+        with _LINKING:
+            linked = link_files(study, self.year, self.project.store.scratch)
+        for name, path in input_files(study, self.year).items():
+            if linked.digests[name] != self.plan.basis.inputs.get(name):
+                raise InputError(f"{path} changed during the run. Run again once it is delivered.")
+            self.inputs[name] = InputFile(path=path, sha256=linked.checksums[name])
+        return self.accept(linked.frames(), linked.warnings)
+
+    def estimate(self, choice: Choice) -> StoredYear:
+        stored = super().estimate(choice)
+        record = YearRecord(
+            state="computed",
+            computed_in=self.project.store.next_number(),
+            counts_from="files" if self.plan.action == "link" else "stored",
+            inputs=self.inputs,
+            **{key: stored.summary[key] for key in ("seed", "model", "statuses")},
+            contracts=stored.contracts,
+            fingerprint=self.plan.basis.fingerprint(),
+            basis=self.plan.basis,
+        )
+        self.project.store.keep_year(stored, record)
+        return stored
+
+
+def finished_years(project: Project, plan: Plan) -> list[int]:
+    """The years to compute that an interrupted run has finished."""
+    return [
+        year
+        for year in plan.computed
+        if project.store.kept_year(year, plan.years[year].basis.fingerprint())
+    ]
+
+
+def publish(project: Project, plan: Plan, reason: str) -> Release:
+    """Make the next release from the years that were computed and those that are reused."""
+    from undercount.publishing.report import write_reports  # matplotlib is slow to import
+
+    def write(draft: Path) -> Manifest:
+        records = {year: _copy_year(project, plan, year, draft) for year in plan.years}
+        years = [read_year(year_folder(draft, year), year) for year in records]
+        warnings = [*plan.warnings, *jump_warnings({each.year: each.frames for each in years})]
+        manifest = _manifest(project, records, reason, warnings)
+        edition = editions.edition_of(manifest, years)
+        contracts = editions.write_tables(edition, draft)
+        revisions = _keep_revisions(plan, manifest, draft) if plan.latest else None
+        manifest = manifest.model_copy(update={"contracts": contracts, "revisions": revisions})
+        edition = editions.with_revisions(edition, manifest, draft)
+        write_reports(edition, manifest.provenance(), draft)
+        return manifest
+
+    return project.store.publish(write)
+
+
+def _copy_year(project: Project, plan: Plan, year: int, draft: Path) -> YearRecord:
+    planned = plan.years[year]
+    if planned.action == "reuse":
+        files = planned.source.year_files(year)
+        update = {"state": "reused", "reused_from": planned.source.number}
+        record = planned.record.model_copy(update=update)
+    elif kept := project.store.kept_year(year, planned.basis.fingerprint()):
+        files = kept[1]
+        record = kept[0].model_copy(update={"computed_in": project.store.next_number()})
+    else:
+        raise InputError(f"{project.store.folder}: the run's work on {year} is gone. Run again.")
+    folder = year_folder(draft, year)
+    folder.mkdir(parents=True)
+    for path in files:
+        shutil.copyfile(path, folder / path.name)
+    return record
+
+
+def _manifest(
+    project: Project, records: dict[int, YearRecord], reason: str, warnings: list[str]
+) -> Manifest:
+    number = project.store.next_number()
+    try:
+        start = project.store.release_folder(number).resolve()
+        study_file = os.path.relpath(project.file.parent.resolve() / project.file.name, start)
+    except ValueError:  # on another drive
+        study_file = str(project.file)
+    return Manifest(
+        release=number,
+        time=datetime.now(UTC).isoformat(timespec="seconds"),
+        reason=reason,
+        study_file=Path(study_file).as_posix(),
+        study=project.study.resolved(),
+        levels={name: list(levels) for name, levels in project.study.levels.items()},
+        texts=project.texts,
+        versions=all_versions(),
+        years=records,
+        revisions=None,
+        warnings=warnings,
+    )
+
+
+def _keep_revisions(plan: Plan, manifest: Manifest, draft: Path) -> RevisionRecord:
+    """Store what was revised, so that this release can be understood without the last one."""
+    last = plan.latest
+    assert last is not None
+    before = read_series(last.verified(releases.INTERNAL_SERIES))
+    figures = revised_figures(before, read_series(draft / releases.INTERNAL_SERIES))
+    write_frame(figures, draft / releases.REVISIONS)
+    shutil.copyfile(last.verified(releases.PUBLIC_SERIES), draft / releases.PREVIOUS_PUBLIC)
+    causes = release_causes(last.manifest, manifest)
+    for year in plan.computed:
+        if year in last.manifest.years:
+            causes.setdefault(year, [Cause("requested")])
+    listed = {year: [asdict(cause) for cause in causes[year]] for year in sorted(causes)}
+    return RevisionRecord(since=last.number, causes=listed)
