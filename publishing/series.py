@@ -91,23 +91,24 @@ def public_changes(edition: Edition) -> pd.DataFrame:
     return changes
 
 
-def public_revisions(edition: Edition) -> pd.DataFrame:
-    """The figures that the last release published and this one gives differently.
+def beside_last_release(edition: Edition) -> pd.DataFrame:
+    """The public figures that the last release published too, with `estimate_before` and so on.
 
-    Columns: the keys, before, after, status. It compares the two public tables alone, and leaves
-    out any figure that either suppresses.
+    Revisions are told from these two public tables alone, so they can add nothing to them.
     """
-    keys = edition.keys
     now = public_series(edition)
     last = now.iloc[:0] if edition.revisions is None else edition.revisions.public
-    dropped = [
-        name for name in last.columns[2 : last.columns.get_loc("estimate")] if name not in keys
-    ]
+    theirs = last.columns[2 : last.columns.get_loc("estimate")]
+    dropped = [name for name in theirs if name not in edition.levels]
     last = last[(last[dropped] == TOTAL).all(axis=1) & (last["status"] == PUBLISHED)]
     last = last.assign(**{name: TOTAL for name in edition.covariates if name not in last})
-    both = now.merge(last[[*keys, "estimate"]].rename(columns={"estimate": "before"}), on=keys)
-    revised = both[(both["estimate"] != both["before"]) & (both["status"] != SUPPRESSED)]
-    return revised.rename(columns={"estimate": "after"})[[*keys, "before", "after", "status"]]
+    return now.merge(last[[*edition.keys, *NUMBERS]], on=edition.keys, suffixes=("", "_before"))
+
+
+def public_revisions(edition: Edition) -> pd.DataFrame:
+    """The published estimates that have changed, without any that is now suppressed."""
+    both = beside_last_release(edition)
+    return both[(both["estimate"] != both["estimate_before"]) & (both["status"] != SUPPRESSED)]
 
 
 def read_series(path: Path) -> pd.DataFrame:

@@ -1,0 +1,133 @@
+"""What the responsible statistician should look at before signing a release."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from undercount.publishing import series, wording
+from undercount.publishing.comparing import describe
+from undercount.publishing.edition import TOTAL, Edition
+from undercount.publishing.wording import ENGLISH, counted, number, percent
+
+LARGE_CHANGE = 0.10
+ALIKE = 30  # warnings that start with so many equal letters, numbers aside, are of one kind
+
+
+@dataclass(frozen=True)
+class Item:
+    """`others` are items of the same kind, folded away so that twelve years stay readable."""
+
+    topic: str
+    text: str
+    others: Sequence[str] = ()
+
+
+def attention(edition: Edition) -> list[Item]:
+    return [
+        *_statuses(edition),
+        *_revisions(edition),
+        *(Item("This run", text) for text in edition.warnings),
+        *_warnings(edition),
+        *_large_changes(edition),
+        *_disclosure(edition),
+    ]
+
+
+def _folded(topic: str, lines: Sequence[str]) -> Iterator[Item]:
+    if lines:
+        yield Item(topic, lines[0], lines[1:])
+
+
+def _statuses(edition: Edition) -> Iterator[Item]:
+    years = defaultdict(list)
+    for stored in edition.years:
+        for name, status in stored.summary["statuses"].items():
+            if status != "exists":
+                years[name, status].append(stored.year)
+    for (name, status), affected in years.items():
+        meaning = "Its estimate is a limit" if status == "boundary" else "It has no estimate"
+        yield Item("Status", f"{name} is {status} in {ENGLISH.years(affected)}. {meaning} there.")
+
+
+def _warnings(edition: Edition) -> Iterator[Item]:
+    kinds = defaultdict(list)
+    for stored in reversed(edition.years):
+        for text in stored.summary["warnings"]:
+            kinds[re.sub(r"[-+]?\d[\d,.]*", "#", text)[:ALIKE]].append((stored.year, text))
+    for found in kinds.values():
+        topic = f"Warning for {ENGLISH.years(year for year, _ in found)}"
+        yield from _folded(
+            topic, [f"{year}: {text}" if found[1:] else text for year, text in found]
+        )
+
+
+def _revisions(edition: Edition) -> Iterator[Item]:
+    if edition.revisions is None:
+        return
+    figures = edition.revisions.figures
+    covariates = figures.columns[2:-2]
+    for year, own in figures.groupby("year"):
+        text = f"{year}: {counted(len(own), 'figure')} changed."
+        totals = own[(own[covariates] == TOTAL).all(axis=1)]
+        for row in totals[totals["estimator"] == edition.estimators[0]].to_dict("records"):
+            text += (
+                f" The {row['estimator']} total went from {number(row['before'])} to "
+                f"{number(row['after'])} ({percent(row['after'] / row['before'] - 1, True)})."
+            )
+        if causes := edition.revisions.causes.get(year):
+            text += f" Why: {describe(causes)}."
+        yield Item(f"Revised since release {edition.revisions.release}", text)
+
+
+def _large_changes(edition: Edition) -> Iterator[Item]:
+    """Large changes of the headline: in the total, and in a margin where chance is no excuse."""
+    if edition.changes.empty:
+        return
+    changes = edition.changes[edition.changes["estimator"] == edition.estimators[0]]
+    now = changes[edition.keys].merge(series.internal_series(edition), how="left")["estimate"]
+    shares = changes["change"] / (now.to_numpy() - changes["change"])
+    lines = defaultdict(list)
+    for share, row in zip(shares, changes.to_dict("records"), strict=True):
+        name, by_chance = wording.group(row, edition.covariates), row["lower"] <= 0 <= row["upper"]
+        if abs(share) >= LARGE_CHANGE and (name == "total" or not by_chance):
+            interval = wording.limits(row, signed=True)
+            lines["the total" if name == "total" else "margins"].append(
+                f"{row['since']} to {row['year']}, {name}: {number(row['change'], signed=True)} "
+                f"({percent(share, signed=True)}{interval and f'; interval {interval}'})"
+                f"{', which may be chance' if by_chance else ''}."
+            )
+    for where in sorted(lines, reverse=True):
+        yield from _folded(f"Large change in {where}", lines[where][::-1])
+
+
+def _disclosure(edition: Edition) -> Iterator[Item]:
+    public = series.public_series(edition)
+    before = series.beside_last_release(edition)
+    estimates = pd.concat(each.frames["estimates"].assign(year=each.year) for each in edition.years)
+    shown = public.merge(estimates[[*edition.keys, "known", "observed"]], on=edition.keys)
+    telling = np.isclose(shown["estimate"], shown["observed"], rtol=0, atol=0.5)
+    telling |= shown["lower"] == shown["known"]
+    cases = {
+        "Suppressed in the public tables": public[public["status"] == series.SUPPRESSED],
+        "Suppressed now, but published in the last release": before[
+            before["status"] == series.SUPPRESSED
+        ],
+        "A public estimate or limit equals the number of people seen; `round_to` can hide that": shown[
+            telling
+        ],
+    }
+    for topic, rows in cases.items():
+        groups: dict[int, dict[str, None]] = defaultdict(dict)
+        for row in rows.to_dict("records"):
+            groups[row["year"]][wording.group(row, edition.covariates)] = None
+        lines = [f"{year}: {_some(list(names))}." for year, names in reversed(groups.items())]
+        yield from _folded(topic, lines)
+
+
+def _some(names: Sequence[str], most: int = 8) -> str:
+    rest = f"; and {len(names) - most:,} more" if len(names) > most else ""
+    return "; ".join(names[:most]) + rest

@@ -1,0 +1,168 @@
+"""The internal report of a release: what needs attention, the series, each year, the provenance."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from undercount.publishing import notes, series, wording
+from undercount.publishing.attention import attention
+from undercount.publishing.edition import Edition
+from undercount.publishing.evidence_sections import Evidence
+from undercount.publishing.images import Image
+from undercount.publishing.pages import Cell, Table, write_page
+from undercount.publishing.wording import ENGLISH, Row, counted, number
+from undercount.publishing.years import StoredYear
+
+
+def write_internal_report(
+    edition: Edition, provenance: Mapping[str, Any], pictures: Sequence[Image], path: Path
+) -> None:
+    """`pictures` show the public total."""
+    changes = {
+        (row["year"], wording.group(row, edition.covariates)): row
+        for row in edition.changes.to_dict("records")
+        if row["estimator"] == edition.estimators[0]
+    }
+    public = series.public_series(edition)
+    public = public[public["estimator"] == edition.estimators[0]].to_dict("records")
+    years = {
+        stored.year: Evidence(
+            stored.frames, stored.summary, _extra(edition, stored, changes, public)
+        )
+        for stored in reversed(edition.years)
+    }
+    records = provenance.get("years", {})
+    write_page(
+        "internal.html",
+        path,
+        language="en",
+        title=edition.title,
+        edition=edition,
+        attention=attention(edition),
+        pictures=pictures,
+        series=_series(edition, years, changes),
+        terms=_terms(edition),
+        years=[
+            {
+                "year": stored.year,
+                "line": _line(edition, years[stored.year]),
+                "warnings": stored.summary["warnings"],
+                "sections": years[stored.year].sections(),
+                "contracts": _contracts(stored.contracts),
+                "provenance": list(_flat(records.get(str(stored.year), {}))),
+            }
+            for stored in reversed(edition.years)
+        ],
+        contracts=_contracts(provenance.get("contracts", ())),
+        provenance=list(
+            _flat(
+                {
+                    key: value
+                    for key, value in provenance.items()
+                    if not isinstance(value, Mapping | list)
+                }
+            )
+        ),
+        provenance_parts=[
+            (key.capitalize(), list(_flat(value)))
+            for key, value in provenance.items()
+            if isinstance(value, Mapping) and value and key != "years"
+        ],
+    )
+
+
+def _extra(
+    edition: Edition, stored: StoredYear, changes: Mapping[tuple[int, str], Row], public: list[Row]
+) -> dict[str, dict[str, str | Cell]]:
+    """Each margin's change, and what the public sees of it."""
+    columns: dict[str, dict[str, str | Cell]] = {}
+    for (year, name), row in changes.items():
+        if year == stored.year:
+            header = f"Change of {row['estimator']} on {row['since']}"
+            columns.setdefault(header, {})[name] = wording.change(row)
+    columns["In public"] = {
+        wording.group(row, edition.covariates): Cell(
+            ENGLISH.say(row["status"]).lower(),
+            kind="absent" if row["status"] == series.PUBLISHED else "alert",
+        )
+        for row in public
+        if row["year"] == stored.year
+    }
+    return columns
+
+
+def _line(edition: Edition, year: Evidence) -> str:
+    """What a folded year shows."""
+    total = wording.estimate(year.totals.get(edition.estimators[0]))
+    line = f"{edition.estimators[0]} {total.text}" + (f" ({total.below})" if total.below else "")
+    warnings = len(year.summary["warnings"])
+    return f"{line} · {counted(warnings, 'warning')}" if warnings else line
+
+
+def _series(
+    edition: Edition, years: Mapping[int, Evidence], changes: Mapping[tuple[int, str], Row]
+) -> Table:
+    rows = [
+        [
+            str(year),
+            number(own.frames["counts"]["count"].sum()),
+            *(wording.estimate(own.totals.get(name)) for name in edition.estimators),
+            wording.change(changes.get((year, "total"))),
+        ]
+        for year, own in years.items()
+    ]
+    kinds: dict[str, list[int]] = {}
+    for year, own in years.items():
+        kinds.setdefault(wording.interval_kind(own.summary), []).append(year)
+    note = " ".join(f"{ENGLISH.years(affected)}: {kind}" for kind, affected in kinds.items())
+    note += (
+        " A change is on the year before in the series, and its interval treats the two years as "
+        "independent."
+    )
+    header = ["Year", "Observed", *edition.estimators, f"Change of {edition.estimators[0]}"]
+    return Table("The total, before rounding for the public", header, rows, note=note)
+
+
+def _terms(edition: Edition) -> Table | None:
+    """Which interactions each year's model holds: the constant ones first."""
+    held = {stored.year: notes.interactions(stored.summary["model"]) for stored in edition.years}
+    if not any(held.values()):
+        return None
+    every = [term for terms in held.values() for term in terms]
+    yes, no = Cell("●", meaning="in the model"), Cell("·", kind="absent", meaning="not in it")
+    rows: list[list[str | Cell]] = [
+        [":".join(term), *(yes if term in terms else no for terms in held.values())]
+        for term in sorted(dict.fromkeys(every), key=every.count, reverse=True)
+    ]
+    caption = "The interactions in each year’s model"
+    note = "A term among the lists that comes or goes can move the total by itself."
+    return Table(caption, ["Term", *map(str, held)], rows, note=note)
+
+
+def _contracts(results: Sequence[Row]) -> tuple[str, Table] | None:
+    if not results:
+        return None
+    broken = sum(not result["passed"] for result in results)
+    rows: list[list[str | Cell]] = [
+        [
+            result["stage"],
+            result["rule"],
+            "passed" if result["passed"] else Cell("BROKEN", kind="alert"),
+            number(result["checked"]),
+            number(result["violations"]),
+        ]
+        for result in results
+    ]
+    header = ["Stage", "Rule", "Result", "Rows checked", "Violations"]
+    verdict = f"{counted(len(results), 'rule')}, {f'{broken} broken' if broken else 'all passed'}"
+    return verdict, Table("Contract results", header, rows, keys=2, words=1)
+
+
+def _flat(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
+    """The leaves of the manifest, under dotted names."""
+    if isinstance(value, Mapping):
+        for name, inner in value.items():
+            yield from _flat(inner, f"{key}.{name}" if key else str(name))
+    elif value not in (None, "", []):
+        yield key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,312 @@
+"""The public report and its figures. Every number in it comes from the protected tables."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from undercount.estimators.plot_style import WIDTH
+from undercount.publishing import images, notes, series
+from undercount.publishing.edition import TOTAL, Edition, Group
+from undercount.publishing.formats import DOWNLOADS
+from undercount.publishing.images import Image
+from undercount.publishing.pages import Cell, Table, write_page
+from undercount.publishing.series import NOT_AVAILABLE, PUBLISHED, SUPPRESSED
+from undercount.publishing.series_figure import Panel, series_figure
+from undercount.publishing.texts import Texts, texts_of, year_range
+
+PANELS_IN_A_FIGURE = 6  # what fits on a printed page
+MOST_PANELS = 60  # in one report, to keep it small
+MOST_COLUMNS = 6  # a margin with more groups is split over several tables
+
+Margin = tuple[str, ...]
+
+
+def write_public_report(edition: Edition, folder: Path) -> list[Image]:
+    """Write report.html and figures/ into the public folder. Returns the picture of the total."""
+    report = PublicReport(edition)
+    headline, *others = edition.estimators
+    texts, public = report.texts, report.public
+    figures = report.figures(folder / "figures")
+    write_page(
+        "public.html",
+        folder / "report.html",
+        language=texts.language,
+        say=texts.say,
+        title=texts.say("title", title=edition.title),
+        release=_release(edition, texts),
+        opening=report.opening(),
+        headline=texts.estimator(headline),
+        interval_label=report.interval_label(),
+        without_intervals="" if public["lower"].notna().any() else "_no_intervals",
+        figures=figures,
+        total_table=report.total_table(),
+        tables=report.margin_tables(headline),
+        other_tables=[(texts.estimator(name), report.margin_tables(name)) for name in others],
+        signs=notes.signs(edition, texts, public),
+        table_notes=notes.table_notes(edition, texts),
+        downloads=texts.listing(DOWNLOADS),
+        revisions=list(report.revision_sentences()),
+        revision_tables=report.revision_tables(),
+        method=notes.method(edition, texts),
+        estimators=notes.estimators(edition, texts),
+        intervals=notes.interval_notes(edition, texts, public),
+        assumptions=notes.assumptions(texts),
+    )
+    return figures[0][1]
+
+
+def _release(edition: Edition, texts: Texts) -> str:
+    if not edition.date:
+        return texts.say("release", number=edition.number)
+    day = date.fromisoformat(edition.date[:10])
+    return texts.say(
+        "release_dated", number=edition.number, day=day.day, month=day.month, year=day.year
+    )
+
+
+class PublicReport:
+    """The parts of the report, over one look-up of the public figures and changes."""
+
+    def __init__(self, edition: Edition) -> None:
+        self.edition = edition
+        self.texts = texts_of(edition)
+        self.public = series.public_series(edition)
+        self.revised = series.public_revisions(edition)
+        self.figure = self._by_key(self.public)
+        self.change = self._by_key(series.public_changes(edition))
+        self.latest = edition.years[-1].year
+        self.total = edition.groups[0]
+
+    def opening(self) -> list[str]:
+        """The latest total with its interval, then its change."""
+        texts, key = self.texts, (self.latest, self.edition.estimators[0], *self.total)
+        row = self.figure[key]
+        if row["status"] != PUBLISHED:
+            return [texts.say(f"headline_{row['status']}", year=self.latest)]
+        upper = row["upper"]
+        form = "" if np.isnan(upper) else "_unbounded" if np.isinf(upper) else "_interval"
+        level = texts.percent(self.edition.years[-1].summary["level"])
+        numbers = {name: texts.number(row[name]) for name in series.NUMBERS}
+        sentences = [texts.say(f"headline{form}", year=self.latest, level=level, **numbers)]
+        change = self.change.get(key)
+        if change and change["status"] == PUBLISHED:
+            size = change["change"]
+            way = "more" if size > 0 else "fewer" if size < 0 else "none"
+            sentences.append(
+                texts.say(f"change_{way}", change=texts.number(abs(size)), since=change["since"])
+            )
+            if not np.isnan(change["lower"]):
+                clear = "clear" if change["lower"] > 0 or change["upper"] < 0 else "unclear"
+                sentences.append(texts.say(f"change_{clear}", **self._limits(change, signed=True)))
+        return sentences
+
+    def figures(self, folder: Path) -> list[tuple[str, list[Image], str]]:
+        """Save the figures, and return for each margin a heading, its pictures and a remark."""
+        folder.mkdir(parents=True, exist_ok=True)
+        sections, room = [], MOST_PANELS
+        for number, (margin, groups) in enumerate(self.edition.margins.items()):
+            if len(groups) > room:
+                remark = self.texts.say("figure_left_out", margin=self._margin_name(margin))
+                sections.append((self._heading(margin), [], remark))
+                continue
+            room -= len(groups)
+            parts = _split(groups, PANELS_IN_A_FIGURE)
+            stem = "-".join([str(number + 1), *map(_file_name, margin or ["total"])])[:80]
+            pictures = [
+                self._picture(part, folder, stem + (f"-{count}" if len(parts) > 1 else ""))
+                for count, part in enumerate(parts, start=1)
+            ]
+            sections.append((self._heading(margin) if margin else "", pictures, ""))
+        return sections
+
+    def panel(self, group: Group) -> Panel:
+        chosen = (self.public[self.edition.covariates] == list(group)).all(axis=1)
+        return Panel(self._group(group), self.public[chosen])
+
+    def _picture(self, groups: Sequence[Group], folder: Path, stem: str) -> Image:
+        panels = [self.panel(group) for group in groups]
+        wide = series_figure(panels, self.texts, note=self.interval_label())
+        drawing = images.svg(wide)
+        (folder / f"{stem}.svg").write_bytes(drawing)
+        (folder / f"{stem}.png").write_bytes(images.png(wide))
+        alternative = self.texts.say(
+            "figure_alternative",
+            first=self.edition.span[0],
+            last=self.latest,
+            groups="; ".join(panel.title for panel in panels),
+        )
+        narrow = images.svg(series_figure(panels, self.texts, WIDTH))
+        return Image(images.address(drawing), alternative, narrow=images.address(narrow))
+
+    def interval_label(self) -> str:
+        """Which intervals a figure or table shows, in a few words."""
+        summaries = (stored.summary for stored in self.edition.years)
+        ways = dict.fromkeys((each["level"], each["interval"]) for each in summaries)
+        say, percent = self.texts.say, self.texts.percent
+        return " ".join(
+            say("interval_label", level=percent(level), kind=say(f"interval_{kind}"))
+            for level, kind in ways
+            if kind != "none"
+        )
+
+    def total_table(self) -> Table:
+        say, estimators = self.texts.say, self.edition.estimators
+        columns = [(name, *self.total) for name in estimators]
+        header = [say("year"), *map(self.texts.estimator, estimators)]
+        return Table(say("table_total"), header, self._year_rows(columns))
+
+    def margin_tables(self, estimator: str) -> list[Table]:
+        """One estimator's figures for each margin, and their changes in the latest year."""
+        say, name = self.texts.say, self.texts.estimator(estimator)
+        tables = [
+            Table(
+                say("table_caption", heading=self._heading(margin), estimator=name),
+                [say("year"), *map(self._group, part)],
+                self._year_rows([(estimator, *group) for group in part]),
+            )
+            for margin, groups in self.edition.margins.items()
+            if margin
+            for part in _split(groups, MOST_COLUMNS)
+        ]
+        if self.change:
+            since = self.edition.years[-2].year
+            rows = [
+                [
+                    self._full_group(group),
+                    *(
+                        self._cell(self.figure[year, estimator, *group])
+                        for year in (since, self.latest)
+                    ),
+                    self._cell(self.change[self.latest, estimator, *group], "change"),
+                ]
+                for group in self.edition.groups
+            ]
+            caption = say("table_changes", since=since, year=self.latest, estimator=name)
+            tables.append(
+                Table(caption, [say("group"), str(since), str(self.latest), say("change")], rows)
+            )
+        return tables
+
+    def _year_rows(self, columns: Sequence[tuple[str, ...]]) -> list[list[str | Cell]]:
+        """A row for each year, the latest first. A run of gap years shares one."""
+        stored = {each.year for each in self.edition.years}
+        runs = groupby(self.edition.span, lambda year: year if year in stored else None)
+        return [
+            [year_range(run), *(self._cell(self.figure[run[0], *column]) for column in columns)]
+            for run in reversed([list(run) for _, run in runs])
+        ]
+
+    def _cell(self, row: dict[str, Any], measure: str = "estimate") -> Cell:
+        say, status, signed = self.texts.say, row["status"], measure == "change"
+        if status != PUBLISHED:
+            return Cell(say(f"{status}_sign"), kind="absent", meaning=say(status))
+        limits = "" if np.isnan(row["lower"]) else say("range", **self._limits(row, signed))
+        return Cell(self.texts.number(row[measure], signed=signed), limits)
+
+    def _limits(self, row: dict[str, Any], signed: bool) -> dict[str, str]:
+        return {name: self.texts.number(row[name], signed=signed) for name in ("lower", "upper")}
+
+    def revision_sentences(self) -> Iterator[str]:
+        texts, revisions = self.texts, self.edition.revisions
+        if revisions is None:
+            yield texts.say("revisions_first")
+            return
+        revised = set(self.revised["year"])
+        key = "revisions_some" if revised else "revisions_none"
+        yield texts.say(key, years=texts.years(revised), release=revisions.release)
+        last = revisions.public
+        before = set(last["year"][last["status"] != NOT_AVAILABLE])
+        now = {stored.year for stored in self.edition.years}
+        pairs = series.beside_last_release(self.edition)
+        moved = ~np.isclose(
+            pairs[["lower", "upper"]],
+            pairs[["lower_before", "upper_before"]],
+            rtol=0,
+            equal_nan=True,
+        )
+        suppressed = set(pairs["year"][pairs["status"] == SUPPRESSED])
+        limits = set(pairs["year"][moved.any(axis=1) & (pairs["status"] == PUBLISHED)]) - revised
+        lines = {
+            "limits": limits,
+            "suppressed": suppressed,
+            "added": now - before,
+            "withdrawn": before - now,
+        }
+        for name, years in lines.items():
+            if years:
+                yield texts.say(f"revisions_{name}", years=texts.years(years))
+        by_cause = defaultdict(list)
+        for year in sorted(revised | limits | suppressed):
+            kinds = dict.fromkeys(cause.kind for cause in revisions.causes.get(year, ()))
+            by_cause[texts.listing(texts.say(f"cause_{kind}") for kind in kinds)].append(year)
+        for causes, affected in by_cause.items():
+            if causes:
+                yield texts.say("revisions_cause", years=texts.years(affected), causes=causes)
+        if self.edition.reason:
+            yield texts.say("revisions_reason", reason=self.edition.reason)
+
+    def revision_tables(self) -> list[tuple[str, Table]]:
+        """For each estimator with a revision, the headline first: a label and the table."""
+        say, number = self.texts.say, self.texts.number
+        header = [say(key) for key in ("year", "group", "before", "after", "difference")]
+        rows = defaultdict(list)
+        for key, row in self._by_key(self.revised).items():
+            year, estimator, *group = key
+            change = row["estimate"] - row["estimate_before"]
+            after = self._cell(row | {"lower": np.nan})
+            difference = "" if np.isnan(change) else number(change, signed=True)
+            rows[estimator].append(
+                [
+                    str(year),
+                    self._full_group(tuple(group)),
+                    number(row["estimate_before"]),
+                    after,
+                    difference,
+                ]
+            )
+        labels = {
+            name: self.texts.estimator(name) for name in self.edition.estimators if name in rows
+        }
+        return [
+            (label, Table(say("revisions_table", estimator=label), header, rows[name], keys=2))
+            for name, label in labels.items()
+        ]
+
+    def _by_key(self, frame: pd.DataFrame) -> dict[tuple[Any, ...], dict[str, Any]]:
+        keys = self.edition.keys
+        return {tuple(row[name] for name in keys): row for row in frame.to_dict("records")}
+
+    def _group(self, group: Group) -> str:
+        return self.texts.group(self.edition.covariates, group)
+
+    def _full_group(self, group: Group) -> str:
+        """With its covariates named, for a table that mixes margins."""
+        margin = [
+            name
+            for name, level in zip(self.edition.covariates, group, strict=True)
+            if level != TOTAL
+        ]
+        return (
+            f"{self._margin_name(margin)}: {self._group(group)}" if margin else self._group(group)
+        )
+
+    def _margin_name(self, margin: Sequence[str]) -> str:
+        return self.texts.listing(map(self.texts.name, margin))
+
+    def _heading(self, margin: Margin) -> str:
+        return self.texts.say("by", margin=self._margin_name(margin))
+
+
+def _split(groups: Sequence[Group], most: int) -> list[Sequence[Group]]:
+    return [groups[start : start + most] for start in range(0, len(groups), most)]
+
+
+def _file_name(name: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "_", name.lower())

@@ -1,0 +1,38 @@
+"""Writing the reports. Each is a function of its arguments alone, so an audit can redo it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from undercount.publishing.attention import Item
+from undercount.publishing.edition import Edition
+from undercount.publishing.evidence_sections import Evidence
+from undercount.publishing.internal_report import write_internal_report
+from undercount.publishing.pages import write_page
+from undercount.publishing.public_report import write_public_report
+
+
+def write_reports(edition: Edition, provenance: Mapping[str, Any], folder: Path) -> None:
+    """Write both reports and the public figures into a release's folder."""
+    total = write_public_report(edition, folder / "public")
+    write_internal_report(edition, provenance, total, folder / "internal" / "report.html")
+
+
+def write_table_report(
+    frames: Mapping[str, pd.DataFrame], summary: Mapping[str, Any], path: Path
+) -> None:
+    """Write the internal report of a single table."""
+    at_limit = [name for name, status in summary["statuses"].items() if status == "boundary"]
+    statuses = [
+        Item("Status", f"{name} is boundary. Its estimate is a limit.") for name in at_limit
+    ]
+    write_page(
+        "table.html",
+        path,
+        language="en",
+        title=f"Population estimate from {', '.join(summary['lists'])}",
+        attention=[*statuses, *(Item("Warning", text) for text in summary["warnings"])],
+        sections=Evidence(frames, summary).sections(),
+    )
