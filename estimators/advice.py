@@ -15,8 +15,8 @@ NOISY_LIMITS = 0.05  # Monte Carlo error, as a share of the interval's width
 
 
 def warnings(result: Result) -> list[str]:
-    checks = (_existence, _nobody_missed, _replicates, _noise, _bias, _fit, _spread, _overlaps)
-    return [warning for check in checks for warning in check(result)]
+    checks = (_existence, _nobody_missed, _blind, _replicates, _noise, _bias, _fit, _spread)
+    return [warning for check in (*checks, _overlaps) for warning in check(result)]
 
 
 def _where(result: Result, row: pd.Series) -> str:
@@ -31,7 +31,8 @@ def _places(result: Result, rows: pd.DataFrame) -> str:
 
 
 def _pattern(result: Result, row: pd.Series) -> str:
-    return " and ".join(name for name in result.summary["lists"] if row[name]) + " only"
+    on = [name for name in result.summary["lists"] if row[name]]
+    return " and ".join(on) + (" only" if len(on) < len(result.summary["lists"]) else "")
 
 
 def _existence(result: Result) -> Iterator[str]:
@@ -44,9 +45,9 @@ def _existence(result: Result) -> Iterator[str]:
     working = [name for name in summary["statuses"] if name not in summary["reasons"]]
     if working and summary["status"] not in ("exists", "boundary"):
         yield (
-            f"Maximum likelihood has no estimate for this model, so {', '.join(working)} can rest "
-            "on a correction alone, and an interval round it may be far too narrow. Publish it only "
-            "with that caveat, or use a simpler model."
+            "Maximum likelihood has no estimate for this model, so the figures of "
+            f"{', '.join(working)} can rest on a correction alone, and their intervals may be far "
+            "too narrow. Publish them only with that caveat, or use a simpler model."
         )
     if working and summary["replicates"] and (result.estimates["interval"] == "none").all():
         yield (
@@ -57,10 +58,22 @@ def _existence(result: Result) -> Iterator[str]:
 
 def _nobody_missed(result: Result) -> Iterator[str]:
     rows = result.estimates[result.estimates["missed"] == 0]
+    by_places: dict[str, list[str]] = {}
     for name, own in rows.groupby("estimator", sort=False):
+        by_places.setdefault(_places(result, own), []).append(name)
+    for places, names in by_places.items():
         yield (
-            f"{name} says that nobody was missed in {_places(result, own)}. That follows from "
+            f"According to {', '.join(names)}, nobody was missed in {places}. That follows from "
             "empty cells and is rarely true. Use a simpler model, or merge sparse lists or levels."
+        )
+
+
+def _blind(result: Result) -> Iterator[str]:
+    if result.summary["blind_terms"] and result.estimates["estimate"].notna().any():
+        yield (
+            f"No record shows {listed(result.summary['blind_terms'], ', ')} directly, because on "
+            "one side of the list the covariate is always unknown. Such a term is inferred from "
+            "the others, and margins can hang on it. Fix a model without it, or use impute_with."
         )
 
 

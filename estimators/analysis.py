@@ -12,10 +12,11 @@ import numpy as np
 from undercount.estimators import search
 from undercount.estimators.catalogue import ESTIMATORS, Completed, Missed
 from undercount.estimators.existence import Status
-from undercount.estimators.fit import Fits, fit
+from undercount.estimators.fit import Fits
 from undercount.estimators.groups import Groups
 from undercount.estimators.layout import Array
 from undercount.estimators.options import Plan
+from undercount.estimators.peaks import highest_fit
 
 
 @dataclass(frozen=True)
@@ -75,12 +76,14 @@ class Analysis:
 def prepare(plan: Plan, groups: Groups, counts: Array, start: Array | None = None) -> Data:
     if plan.imputation is None or not groups.any_unknown:
         return Data(groups, counts)
-    fits = fit(plan.design, groups, counts, plan.imputation, start=start)
+    fits = highest_fit(plan.design, groups, counts, plan.imputation, start=start)
     return Data(Groups(plan.layout), groups.complete(counts, fits.fitted(plan.design)), fits)
 
 
 def under_model(plan: Plan, data: Data, model: Array, start: Array | None = None) -> Analysis:
-    return Analysis(plan, data, fit(plan.design, data.groups, data.counts, model, start=start))
+    return Analysis(
+        plan, data, highest_fit(plan.design, data.groups, data.counts, model, start=start)
+    )
 
 
 def choose(plan: Plan, data: Data, record: search.Recorder | None = None) -> Analysis:
@@ -91,7 +94,7 @@ def choose(plan: Plan, data: Data, record: search.Recorder | None = None) -> Ana
     elif plan.search:
         fits = search.stepwise(*tables, plan.scope, criterion, record)
     else:
-        fits = fit(*tables, plan.first)
+        fits = highest_fit(*tables, plan.first)
         if record:
             record(search.record_of(fits))
     return Analysis(plan, data, fits)

@@ -89,7 +89,7 @@ def world_of(
 def resample(world: World, workers: Workers | None, progress: Progress | None = None) -> Draws:
     plan, total = world.plan, world.plan.options.replicates
     reselect = plan.options.reselect
-    work = plan.layout.cells * (len(plan.design.terms) // 4 + 1 if reselect else 1)
+    work = plan.layout.cells * (plan.fits_at_once if reselect else 1)
     size = math.ceil(total / math.ceil(total / max(4, min(120_000 // work, 1000))))
     batches = [range(first, min(first + size, total)) for first in range(0, total, size)]
     figures = np.empty((len(plan.options.estimators), len(plan.figures), total))

@@ -10,10 +10,10 @@ from undercount.estimators import advice, bootstrap, formulas, precision, reason
 from undercount.estimators.bootstrap import Draws
 from undercount.estimators.catalogue import Completed, Missed, chapman_addition
 from undercount.estimators.existence import Status
-from undercount.estimators.fit import fit
 from undercount.estimators.goodness import goodness_of_fit
 from undercount.estimators.layout import Array
 from undercount.estimators.options import Plan, fixed_cells
+from undercount.estimators.peaks import blind_terms, highest_fit
 from undercount.estimators.result import Result
 from undercount.estimators.stages import Choice
 from undercount.estimators.table import SUMMED
@@ -167,7 +167,7 @@ def _sensitivity(choice: Choice) -> pd.DataFrame:
         for odds_ratio in sensitivity.odds_ratios:
             offset = cells * np.log(odds_ratio)
             model = choice.fits.models & others
-            fits = fit(plan.design, data.groups, data.counts, model, offset=offset)
+            fits = highest_fit(plan.design, data.groups, data.counts, model, offset=offset)
             status = Status(fits.status[0])
             if data.imputation and not data.imputation.completes[0]:
                 status = Status(data.imputation.status[0])
@@ -198,10 +198,18 @@ def _summary(choice: Choice, missed: dict[str, Missed]) -> dict[str, Any]:
         "replicates": options.replicates,
         "seed": options.seed,
         "statuses": {name: Status(each.status[0]).word for name, each in missed.items()},
+        "blind_terms": _blind_terms(choice),
         "reasons": reasons.reasons(choice, missed),
         "spread": _spread(models, options.criterion) if plan.search else None,
         "profile": precision.profile_interval(choice.analysis, options.level) if profiled else None,
     }
+
+
+def _blind_terms(choice: Choice) -> list[str]:
+    plan, table = choice.plan, choice.table
+    model = choice.fits.models if plan.imputation is None else plan.imputation
+    blind = blind_terms(plan.design, table.groups, table.counts) & model
+    return [formulas.term_name(plan.layout, term) for term in plan.design.terms_in(blind)]
 
 
 def _spread(models: pd.DataFrame, criterion: str) -> dict[str, float] | None:

@@ -132,8 +132,8 @@ def climb(batch: Batch, start: Array, patience: float) -> Summit:
     is a positive table with the sufficient statistics of the data.
     """
     width = start.shape[1]
-    flags = np.zeros((2, width), bool)
-    summit = Summit(start.copy(), np.empty(width), *flags, np.zeros(batch.support.shape))
+    no = np.zeros(width, bool)
+    summit = Summit(start.copy(), np.empty(width), no, no.copy(), np.zeros(batch.support.shape))
     running = np.arange(width)
     coefficients, point = start, point_at(batch, start)
     for iteration in range(1, MAX_ITERATIONS + 1):

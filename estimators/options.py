@@ -70,6 +70,13 @@ class Plan:
         return None if self.options.formula is not None else self.options.search or "stepwise"
 
     @property
+    def fits_at_once(self) -> int:
+        """About how many fits one table takes in a step of the search, for sizing batches."""
+        if self.candidates is not None:
+            return self.candidates.shape[1] // 16 + 1
+        return int(self.scope.sum()) // 4 + 1 if self.search else 1
+
+    @property
     def interval(self) -> str:
         if not self.options.replicates:
             return "none"

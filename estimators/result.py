@@ -44,7 +44,7 @@ class Result:
     summary      lists, covariates (name to levels), model, impute_with, search (None for a fixed
                  formula), criterion, status, converged, parameters, loglik, aic, bic, interval
                  ("none", "fixed", "conditional" or "reselect"), level, replicates, seed,
-                 statuses and reasons (by estimator), fit {deviance, df, p_value},
+                 statuses and reasons (by estimator), blind_terms, fit {deviance, df, p_value},
                  spread {models, lowest, highest, weighted} or None,
                  profile {estimate, lower, upper} or None, warnings
     """

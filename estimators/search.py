@@ -12,9 +12,10 @@ import numpy as np
 from undercount.estimators import limits
 from undercount.estimators.design import Design
 from undercount.estimators.errors import InvalidInput
-from undercount.estimators.fit import Fits, fit
+from undercount.estimators.fit import Fits
 from undercount.estimators.groups import Groups
 from undercount.estimators.layout import Array
+from undercount.estimators.peaks import highest_fit
 
 _MODELS_AT_ONCE = 4096
 
@@ -53,7 +54,7 @@ def stepwise(
 ) -> Fits:
     """From the main effects, add or drop the one term that helps most, until none does."""
     cost, tie = penalty(criterion, counts), _tie(counts)
-    current = fit(design, groups, counts, (design.orders < 2)[:, None])
+    current = highest_fit(design, groups, counts, (design.orders < 2)[:, None])
     if record:
         record(record_of(current.take(np.arange(len(current)))))
     score = _score(design, current, cost)
@@ -69,7 +70,7 @@ def stepwise(
         models = current.models.take(table, axis=1)
         models[term, np.arange(len(term))] ^= True
         start = current.warm_start.take(table, axis=1)
-        tried = fit(design, groups, counts, models, tables=table, start=start)
+        tried = highest_fit(design, groups, counts, models, tables=table, start=start)
         if record:
             record(record_of(tried, term))
         scores = _score(design, tried, cost[table])
@@ -97,13 +98,13 @@ def exhaustive(
     at_once = max(1, min(_MODELS_AT_ONCE, 20_000_000 // design.layout.cells))
     for first in range(0, len(scores), at_once):
         table, model = np.divmod(np.arange(first, min(first + at_once, len(scores))), total)
-        tried = fit(design, groups, counts, candidates.take(model, axis=1), tables=table)
+        tried = highest_fit(design, groups, counts, candidates.take(model, axis=1), tables=table)
         scores[first : first + at_once] = _score(design, tried, cost[table])
         if record:
             record(record_of(tried))
     scores = scores.reshape(-1, total)
     best = (scores <= (scores.min(axis=1) + tie)[:, None]).argmax(axis=1)
-    return fit(design, groups, counts, candidates.take(best, axis=1))
+    return highest_fit(design, groups, counts, candidates.take(best, axis=1))
 
 
 def every_model(design: Design, scope: Array) -> Array:

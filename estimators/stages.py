@@ -11,9 +11,10 @@ import pandas as pd
 from undercount.estimators import analysis, formulas, search
 from undercount.estimators.analysis import Analysis, Data
 from undercount.estimators.existence import Status
-from undercount.estimators.fit import Fits, fit
+from undercount.estimators.fit import Fits
 from undercount.estimators.layout import Array
 from undercount.estimators.options import Options, Plan, make_plan
+from undercount.estimators.peaks import highest_fit
 from undercount.estimators.precision import log_gamma
 from undercount.estimators.table import Table
 from undercount.estimators.workers import Progress, one_thread
@@ -84,7 +85,7 @@ def impute(table: Table, options: Options) -> Imputed:
     with one_thread():
         plan = make_plan(table.layout, options)
         data = analysis.prepare(plan, table.groups, table.counts)
-        fits = data.imputation or fit(plan.design, table.groups, table.counts, plan.first)
+        fits = data.imputation or highest_fit(plan.design, table.groups, table.counts, plan.first)
         completed = table.groups.complete(table.counts, fits.fitted(plan.design))
     return Imputed(table, plan, fits, completed, data)
 

@@ -1,5 +1,6 @@
 """Running batches of work. The batches are fixed beforehand, so results never depend on this."""
 
+import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -50,9 +51,28 @@ def local(function: Callable[[Any], Any], batches: Sequence[Any]) -> Iterator[An
             from joblib import Parallel, delayed
 
             # Without max_nbytes=None, joblib would write large arrays to a shared folder.
-            pool = Parallel(n_jobs=-1, return_as="generator", batch_size=1, max_nbytes=None)
+            pool = Parallel(
+                n_jobs=-1,
+                return_as="generator",
+                batch_size=1,
+                max_nbytes=None,
+                initializer=_end_with,
+                initargs=(os.getpid(),),
+            )
             yield from pool(delayed(function)(batch) for batch in batches[done:])
             return
+
+
+def _end_with(parent: int) -> None:
+    """A worker whose run was killed would otherwise linger for minutes."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def in_turn(function: Callable[[Any], Any], batches: Sequence[Any]) -> Iterator[Any]:

@@ -32,10 +32,14 @@ def estimate(
     sensitivity: Repeated = None,
     odds_ratios: str | None = None,
     at: Repeated = None,
+    unknown: str = "",
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    header_row: int | None = None,
+    footer_rows: int = 0,
+    short_rows: Flag = False,
     report: Path | None = None,
     json: Flag = False,
 ) -> int:
@@ -80,6 +84,8 @@ def estimate(
         The odds ratios for --sensitivity, as in 0.5,1,2.
     at
         The level that those odds ratios are for, as in origin=other. Can be repeated.
+    unknown
+        Values of the covariates that mean unknown, as in NA,9.
     encoding
         The file's text encoding, where it cannot be told.
     separator
@@ -88,19 +94,28 @@ def estimate(
         The decimal mark of the counts, where it cannot be told.
     sheet
         The sheet of a workbook.
+    header_row
+        The row that holds the column names, where it cannot be told.
+    footer_rows
+        Rows at the end to leave out.
+    short_rows
+        Take the fields that a row lacks at its end as empty.
     report
         Also write the full report to this HTML file.
     json
         Print one JSON value.
     """
+    from undercount.data_contracts.layout import Layout
     from undercount.data_contracts.tables import read_table
     from undercount.estimators import api
     from undercount.flows import one_table, terminal
 
     list_names, covariate_names = one_table.names(lists), one_table.names(covariates)
     fixed_terms = one_table.sensitivities(sensitivity, odds_ratios, at)
-    layout = {"encoding": encoding, "separator": separator, "decimal": decimal, "sheet": sheet}
-    frame, warnings = read_table(table, list_names, covariate_names, count, **layout)
+    layout = Layout(encoding, separator, sheet, header_row, footer_rows, short_rows, decimal)
+    frame, warnings = read_table(
+        table, list_names, covariate_names, count, layout=layout, unknown=one_table.names(unknown)
+    )
     with terminal.progress() as progress:
         result = api.estimate(
             frame,

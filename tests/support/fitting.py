@@ -82,7 +82,7 @@ def terms(formula):
 def random_table(generator, lists=3, levels=(2, 3), mean=20.0, unknown=0.0):
     """Made-up counts with covariates x, y, ...; `unknown` is the chance of each being unknown."""
     names = [*"ABCDE"[:lists], *"xyz"[: len(levels)]]
-    values = [(0, 1)] * lists + [[*"pqrs"[:n], *[None] * (unknown > 0)] for n in levels]
+    values = [(0, 1)] * lists + [[*"pqrs"[:n], *[None] * int(unknown > 0)] for n in levels]
     frame = pd.DataFrame(list(itertools.product(*values)), columns=names)
     frame = frame[frame[names[:lists]].any(axis=1)].reset_index(drop=True)
     rarity = unknown ** frame.isna().sum(axis=1)
