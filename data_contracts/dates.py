@@ -97,7 +97,7 @@ def _readings(first: int, second: int, year: int) -> dict[str, date]:
 
 
 def without_times(column: pa.StringArray) -> pa.StringArray:
-    if b":" not in (column.buffers()[2] or pa.py_buffer(b"")).to_pybytes():
+    if b":" not in bytes(column.buffers()[2] or b""):
         return column
     return pc.replace_substring_regex(column, rf"(\d){_TIME}", r"\1", max_replacements=1)
 

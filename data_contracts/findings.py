@@ -30,10 +30,15 @@ class Findings:
     def sentences(self) -> list[str]:
         least = "at least " if self.cut_short else ""
         sentences = []
-        for (column, what), (rows, first) in self._found.items():
+        for (column, what), (rows, first) in sorted(self._found.items(), key=_by_line):
             subject = "" if column is None else f'column "{column}" '
             sentences.append(
                 f"{self._shown}: {subject}has {least}{several(rows, 'row')} "
                 f"(first: {self._unit} {first}) with {what}"
             )
         return sentences
+
+
+def _by_line(finding: tuple[tuple[str | None, str], tuple[int, int]]) -> tuple[int, str, str]:
+    (column, what), (_, first) = finding
+    return first, column or "", what

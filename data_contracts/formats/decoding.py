@@ -7,11 +7,14 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 
+import numpy as np
+
 from undercount.data_contracts import limits
 from undercount.data_contracts.files import InputFile
 from undercount.data_contracts.layout import Layout
 
-BLOCK_BYTES = 8_000_000
+BLOCK_BYTES = 4_000_000
+NEWLINE = ord("\n")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -39,7 +42,7 @@ def whole_lines(file: InputFile, layout: Layout) -> Iterator[bytes]:
             if (nul := block.find(b"\0")) >= 0:
                 raise _Unreadable(block[:nul], "holds bytes that are no text")
             yield block
-            lines += block.count(b"\n")
+            lines += np.count_nonzero(np.frombuffer(block, np.uint8) == NEWLINE)
     except _Unreadable as error:
         line = lines + error.before.count(b"\n") + 1
         advice = layout.how_to_state("encoding", '"cp1252"')
@@ -94,12 +97,11 @@ def _transcoded(blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
 def _at_line_ends(blocks: Iterator[bytes]) -> Iterator[bytes]:
     rest = b""
     for block in blocks:
-        block = rest + block
         # A last CR waits for the next block, which may start with its LF.
-        end = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1
-        rest = block[end:]
+        end = (block.rfind(b"\n") + 1) or (block.rfind(b"\r", 0, -1) + 1)
         if end:
-            yield _with_lf(block[:end])
+            yield _with_lf(b"".join((rest, memoryview(block)[:end])))
+        rest = block[end:] if end else rest + block
         if len(rest) > limits.LINE_BYTES:
             raise _Unreadable(b"", f"has over {limits.LINE_BYTES:,} bytes, the limit for a line")
     if rest := rest.rstrip(b"\x1a"):  # DOS ends a file with Ctrl-Z

@@ -18,14 +18,13 @@ import pyarrow.csv
 
 from undercount.data_contracts import limits
 from undercount.data_contracts.findings import Findings
-from undercount.data_contracts.formats.decoding import whole_lines
+from undercount.data_contracts.formats.decoding import NEWLINE, whole_lines
 from undercount.data_contracts.formats.header import Wanted, named_width
 from undercount.data_contracts.formats.table import Batch, Table
 
 _SEPARATORS = ",;\t|"
 _DECLARATION = re.compile(r'"?sep=([ -~\t])"?[,;\t|]*\s*', re.IGNORECASE)
 _SAMPLE_LINES = 200
-_NEWLINE = ord("\n")
 
 
 class Delimited(Table):
@@ -81,7 +80,7 @@ class Delimited(Table):
         line, unfinished = self._skip + 1, b""
         for block in self._body():
             block = unfinished + block
-            ends = np.flatnonzero(np.frombuffer(block, np.uint8) == _NEWLINE)
+            ends = np.flatnonzero(np.frombuffer(block, np.uint8) == NEWLINE)
             if batch := self._parse_regular(block, ends, line):
                 done = len(ends)
             else:

@@ -56,9 +56,10 @@ class Wanted:
         others = words.keys() - set(map(fold, self.required))
         if close := difflib.get_close_matches(fold(name), sorted(others), n=1, cutoff=0.7):
             return f'Did you mean "{words[close[0]]}"? '
-        if self.found_in(header):
+        # One name alone could be a value in a record, unless it is the identifier's, the first.
+        if self.found_in(header) > 1 or fold(next(iter(self.required))) in words:
             return f"Its columns include: {listing(words.values())}. "
-        return "No row near the top holds any of the expected names. "
+        return "" if self.found_in(header) else "No row near the top holds any expected name. "
 
 
 def _reads_as_name(word: str) -> bool:

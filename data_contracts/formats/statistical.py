@@ -42,7 +42,7 @@ class Statistical(Table):
         try:
             with self._catalog.open() as file:
                 return pyreadstat.read_sas7bcat(file, encoding=self._encoding)[1].value_labels
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError):
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError):
             raise self._catalog.fault("is no SAS catalog. Name the .sas7bcat file.") from None
 
     @property

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -50,8 +51,14 @@ class Table(ABC):
 
     def batches(self, faults: Findings) -> Iterator[Batch]:
         """The rows that are not empty, from the top. Rows of the wrong shape go to `faults`."""
-        with self._guarded():
-            yield from (batch for batch in self._read(faults) if len(batch.lines))
+        batches = self._read(faults)
+        # The next batch is parsed on another core while the caller works on this one.
+        with self._guarded(), ThreadPoolExecutor(1) as parser:
+            following = parser.submit(next, batches, None)
+            while (batch := following.result()) is not None:
+                following = parser.submit(next, batches, None)
+                if len(batch.lines):
+                    yield batch
 
     def findings(self) -> Findings:
         return Findings(self.file.shown, self.unit)

@@ -1,64 +1,33 @@
-"""Excel workbooks, through calamine. A sheet is held in memory."""
+"""A table on one sheet of an Excel workbook. The sheet is held in memory."""
 
-import zipfile
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
-
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from undercount.data_contracts import limits
 from undercount.data_contracts.errors import listing, suggestion
 from undercount.data_contracts.findings import Findings
 from undercount.data_contracts.formats.cells import EXACT_IN_EXCEL, cell_text
 from undercount.data_contracts.formats.header import Wanted, named_width
-from undercount.data_contracts.formats.sheet_scan import Cell, check_size, scan_sheet
+from undercount.data_contracts.formats.sheets import Sheet
 from undercount.data_contracts.formats.table import BATCH_ROWS, Batch, Table
+from undercount.data_contracts.formats.xls import XlsBook
+from undercount.data_contracts.formats.xlsx import XlsxBook
 from undercount.data_contracts.names import fold
 
 _BROKEN_CELL = "an error or a formula without a result. Mend or empty those cells in Excel."
-
-
-class _Sheet:
-    def __init__(self, book: CalamineWorkbook, name: str, broken: set[Cell]) -> None:
-        self.name, self.broken = name, broken
-        self._cells = book.get_sheet_by_name(name)
-
-    def rows(self) -> Iterator[list[Any]]:
-        """Every row from the first, starting at column A."""
-        if self._cells.start is None:
-            return
-        margin = [""] * self._cells.start[1]
-        width = self._cells.start[1] + self._cells.width
-        merged = {
-            (top, left): bottom for (top, left), (bottom, _) in self._cells.merged_cell_ranges or []
-        }
-        merged_columns = {left for _, left in merged if left < width}
-        carried: dict[int, tuple[Any, int]] = {}
-        for number, cells in enumerate(self._cells.iter_rows()):
-            row = margin + cells
-            # Cells that are merged downwards show their value in each of their rows.
-            for column in merged_columns:
-                if (number, column) in merged:
-                    carried[column] = row[column], merged[number, column]
-                elif column in carried and number <= carried[column][1]:
-                    row[column] = carried[column][0]
-            yield row
 
 
 class Workbook(Table):
     kind = "an Excel workbook"
 
     def _find_columns(self, wanted: Wanted) -> dict[str, int]:
-        zipped = zipfile.is_zipfile(self.file.path)
-        if zipped:
-            check_size(self.file)
         with self.file.open() as file:
-            book = CalamineWorkbook.from_filelike(file)
+            book = (XlsxBook if file.read(2) == b"PK" else XlsBook)(self.file)
         header: list[str] | None = None
         fitting = []
-        for name in self._candidates(book):
-            sheet = _Sheet(book, name, scan_sheet(self.file, name) if zipped else set())
+        for name in self._candidates(book.visible):
+            sheet = book.sheet(name)
             skip, names = self._header_of(sheet, wanted)
             if header is None or wanted.found_in(names) > wanted.found_in(header):
                 self._sheet, self._skip, header = sheet, skip, names
@@ -73,17 +42,16 @@ class Workbook(Table):
         self._named = named_width(header)
         return wanted.positions(header, self.file)
 
-    def _candidates(self, book: CalamineWorkbook) -> list[str]:
-        sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    def _candidates(self, visible: dict[str, bool]) -> list[str]:
+        names = list(visible)
         if self.layout.sheet is None:
-            return [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible]
-        names = [each.name for each in sheets]
+            return [name for name in names if visible[name]]
         if named := [name for name in names if fold(name) == fold(self.layout.sheet)]:
             return named
         advice = suggestion(self.layout.sheet, names)
         raise self.file.fault(f'has no sheet "{self.layout.sheet}". {advice}')
 
-    def _header_of(self, sheet: _Sheet, wanted: Wanted) -> tuple[int, list[str]]:
+    def _header_of(self, sheet: Sheet, wanted: Wanted) -> tuple[int, list[str]]:
         """The number of rows down to the header, and its names."""
         first = (self.layout.header_row or 1) - 1
         top = islice(sheet.rows(), first, self.layout.header_row or limits.TITLE_ROWS)
