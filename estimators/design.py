@@ -13,6 +13,8 @@ from undercount.estimators.layout import Array, Layout
 
 Term = tuple[int, ...]  # positions in Layout.variables, ascending; () is the intercept
 
+_CACHED_NUMBERS = 32_000
+
 
 def parameter_count(layout: Layout, terms: Iterable[Term]) -> int:
     return sum(math.prod(layout.shape[axis] - 1 for axis in term) for term in terms)
@@ -55,6 +57,14 @@ class Design:
         """Whether the term of each column lies strictly inside the term of each row."""
         bits = np.array([sum(1 << axis for axis in term) for term in self.terms])
         return ((bits[:, None] & bits) == bits) & (bits[:, None] != bits)
+
+    @cached_property
+    def smallest_margins(self) -> Array:
+        """For each term, the fewest observable cells that one of its margins sums."""
+        layout, lists = self.layout, len(self.layout.lists)
+        sides = np.array([2 ** sum(axis < lists for axis in term) for term in self.terms])
+        sizes = np.array([math.prod(layout.shape[axis] for axis in term) for term in self.terms])
+        return (layout.patterns // sides - 1) * (layout.strata * sides // sizes)
 
     @cached_property
     def products(self) -> Array:
@@ -153,18 +163,22 @@ class Columns:
         sums = np.bincount(index.ravel(), matrices.ravel(), (layout.cells + 1) * width)
         return layout.predictor(sums.reshape(-1, width)[:-1])
 
-    def group_gram(self, groups: Groups, wide: Array, roots: Array) -> Array:
-        """Σ over partial groups of root² s s', where s sums μx over the group's cells."""
-        by_fit = np.ascontiguousarray(wide.T)
-        within = self.design.within(groups)
-        if self.shared:
-            sums = by_fit.take(within[self.parameters[:, 0]], axis=1)
-        else:
-            index = within[self.parameters.T]
-            index += (np.arange(len(by_fit)) * len(wide))[:, None, None]
-            sums = by_fit.take(index, mode="clip")
-        sums *= np.ascontiguousarray(roots.T)[:, None, :]
-        return (sums @ sums.transpose(0, 2, 1)).transpose(1, 2, 0)
+    def group_gram(self, groups: Groups, wide: Array, weights: Array) -> Array:
+        """Σ over partial groups of weight × s s', where s sums μx over the group's cells."""
+        within, width = self.design.within(groups), wide.shape[1]
+        wide, weights = np.ascontiguousarray(wide.T), np.ascontiguousarray(weights.T)
+        result = np.empty((width, len(self), len(self)))
+        run = max(1, _CACHED_NUMBERS // (len(self) * within.shape[1]))
+        starts = (np.arange(min(run, width)) * wide.shape[1])[:, None, None]
+        index = within[self.parameters.T] + starts if self.shared else starts
+        for fits in (slice(first, first + run) for first in range(0, width, run)):
+            own = wide[fits]
+            if not self.shared:
+                index = within[self.parameters.T[fits]]
+                index += starts[: len(own)]
+            sums = own.take(index[: len(own)], mode="clip")
+            np.matmul(sums * weights[fits, None], sums.transpose(0, 2, 1), out=result[fits])
+        return result.transpose(1, 2, 0)
 
     def pick(self, coefficients: Array) -> Array:
         """From a row for each parameter of the design to a row for each column."""

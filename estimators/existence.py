@@ -45,20 +45,20 @@ def outside_empty_margins(design: Design, possible: Array, models: Array, tables
     """
     layout = design.layout
     support = np.ones((layout.cells, len(tables)), bool)
-    gaps = (~possible & layout.observable).any(axis=0)
-    if not gaps.any():
+    empty = (~possible & layout.observable).sum(axis=0)
+    gaps = np.flatnonzero(empty)
+    if not len(gaps):
         return support
-    place = np.cumsum(gaps) - 1
-    grid = possible[:, gaps].reshape(*layout.shape, -1)
+    place = np.searchsorted(gaps, tables)
+    grid = possible.take(gaps, axis=1).reshape(*layout.shape, -1)
     axes = range(len(layout.shape))
-    for term, used in zip(design.terms, models, strict=True):
-        if not used.any():
-            continue
+    for index in np.flatnonzero(models.any(axis=1) & (design.smallest_margins <= empty.max())):
+        term, used = design.terms[index], models[index]
         filled = grid.any(axis=tuple(axis for axis in axes if axis not in term), keepdims=True)
         if not filled.all():
-            fits = np.flatnonzero(used & gaps[tables])
+            fits = np.flatnonzero(used & (empty[tables] > 0))
             cells = np.broadcast_to(filled, grid.shape).reshape(layout.cells, -1)
-            support[:, fits] &= cells[:, place[tables[fits]]]
+            support[:, fits] &= cells[:, place[fits]]
     return support
 
 

@@ -11,7 +11,7 @@ from undercount.estimators.existence import Status
 from undercount.estimators.groups import Groups, ratio
 from undercount.estimators.layout import Array
 
-_CHUNK_NUMBERS = 600_000  # of the largest working array, which then stays in the cache
+_CHUNK_NUMBERS = 1_200_000  # of the largest working array, which keeps memory bounded
 _PATIENCE = (1e-6, 1e-8, 1e-10, 1e-12, 0.0)  # the gain at which a climb stalls, try by try
 
 

@@ -94,9 +94,10 @@ def derivatives(batch: Batch, point: Point) -> tuple[Array, Array]:
     if not groups.any_unknown:
         return columns.cross(known - point.fitted), columns.gram(point.fitted)
     sums = point.wide[groups.positions]
-    unshared = point.fitted * (1 - groups.spread(ratio(partial, sums)))
+    shares = ratio(partial, sums)
+    unshared = point.fitted * (1 - groups.spread(shares))
     information = columns.gram(unshared)
-    information += columns.group_gram(groups, point.wide, ratio(np.sqrt(partial), sums))
+    information += columns.group_gram(groups, point.wide, ratio(shares, sums))
     return columns.cross(known - unshared), information
 
 

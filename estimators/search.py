@@ -60,6 +60,8 @@ def stepwise(
     score = _score(design, current, cost)
     searching = np.arange(len(current))
     last = np.zeros(len(current), int)
+    # What each move did to the coefficients a step ago, which is nearly what it will do now.
+    effects = np.zeros((len(design.cells), len(design.terms), len(current)))
     while len(searching):
         moves = _moves(design, current.models[:, searching], scope)
         moves[last[searching], np.arange(len(searching))] = False  # undoing it is known to be worse
@@ -69,8 +71,10 @@ def stepwise(
         table = searching[place]
         models = current.models.take(table, axis=1)
         models[term, np.arange(len(term))] ^= True
-        start = current.warm_start.take(table, axis=1)
+        origin = current.warm_start.take(table, axis=1)
+        start = origin + effects[:, term, table]
         tried = highest_fit(design, groups, counts, models, tables=table, start=start)
+        effects[:, term, table] = np.nan_to_num(tried.warm_start - origin)
         if record:
             record(record_of(tried, term))
         scores = _score(design, tried, cost[table])
@@ -79,6 +83,7 @@ def stepwise(
         best = best[scores[best] < score[table[best]] - tie[table[best]]]
         searching = table[best]
         current.put(searching, tried.take(best))
+        effects[:, term[best], searching] *= -1
         score[searching], last[searching] = scores[best], term[best]
     return current
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 Workers = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
@@ -21,6 +22,9 @@ _holders: list[Any] = []
 
 @cache
 def _controller() -> ThreadpoolController:
+    # Once glibc has freed a block this large, it keeps the working arrays' memory between fits.
+    # Handing it back and faulting it in again took a third of the time.
+    np.empty(32_000_000, np.uint8)
     return ThreadpoolController()
 
 
