@@ -38,6 +38,7 @@ STYLE: dict[Any, Any] = {
     "axes.spines.left": False,
     "axes.spines.right": False,
     "axes.spines.top": False,
+    "axes.titley": 1.0,
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
     "figure.facecolor": "white",
@@ -97,6 +98,9 @@ def add_axes(figure: Figure, left: float, bottom: float, width: float, height: f
     across, up = figure.get_size_inches()
     axes = figure.add_axes((left / across, bottom / up, width / across, height / up))
     axes.tick_params(length=0, pad=4, labelsize=SIZE, labelcolor=INK)
+    # Left to place these itself, matplotlib measures every tick label once more.
+    axes.xaxis.set_label_coords(0.5, -0.3 / height)
+    axes.yaxis.set_label_coords((0.2 - left) / width, 0.5)
     return axes
 
 
@@ -112,7 +116,11 @@ def page(
 def page_of_rows(labels: Sequence[str], row: float = 0.24, top: float = 0.1) -> tuple[Figure, Axes]:
     """A page with a labelled row for each of `labels`, from the top down."""
     figure, axes = page(0.65 + top + row * len(labels), width_of(labels) + 0.2, top)
-    axes.set_yticks(range(len(labels)), labels)
+    axes.set_yticks([])
+    for place, label in enumerate(labels):  # several times faster than ticks
+        axes.text(
+            -0.02, place, label, transform=axes.get_yaxis_transform(), ha="right", va="center"
+        )
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.grid(axis="x")
     return figure, axes

@@ -17,7 +17,7 @@ from undercount.estimators.plot_style import ACCENT, GREY, MAIN, PALE, plain, st
 
 MOST_ROWS = 20
 MOST_STEPS = 60
-MOST_VECTOR_DOTS = 600  # more are stored as pixels, to keep a report small
+MOST_VECTOR_DOTS = 450  # more are stored as pixels, to keep a report small
 SUMMED = "_T"
 
 
@@ -36,19 +36,15 @@ def overlap(counts: pd.DataFrame, lists: Sequence[str]) -> Figure:
     left, bottom = style.width_of(names) + 0.95, 0.22 * len(lists) + 0.1
     figure = Figure(figsize=(style.WIDTH, bottom + 2.2))
     width = style.WIDTH - left - 0.05
-    bars = style.add_axes(figure, left, bottom + 0.05, width, 1.5)
+    bars = style.add_axes(figure, left, bottom + 0.05, width, 2.15)
     columns = np.arange(len(shown))
     labels = [f"{height:,.0f}" for height in heights]
     upright = style.width_of(labels, 8.5) > 0.95 * width / len(shown)
     drawn = bars.bar(columns, heights, 0.7, color=MAIN)
     bars.bar_label(drawn, labels, padding=3, size=8.5, rotation=90 * upright)
     bars.set_xlim(-0.5, len(shown) - 0.5)
-    bars.set_ylim(0, heights.max() * (1 if upright else 0.75) or 1)
+    bars.set_ylim(0, heights.max() * (1.5 if upright else 1.12) or 1)
     bars.set_axis_off()
-    for bar in drawn:
-        bar.set_clip_on(False)
-    for label in bars.texts:
-        label.set_annotation_clip(False)  # type: ignore[attr-defined]
     _membership(style.add_axes(figure, left, 0.1, width, bottom - 0.1), shown)
     _list_sizes(style.add_axes(figure, 0.05, 0.1, left - 0.1, bottom - 0.1), names, sizes)
     if len(patterns) > len(shown):

@@ -11,6 +11,7 @@ import pandas as pd
 from undercount.publishing import series, wording
 from undercount.publishing.comparing import describe
 from undercount.publishing.edition import TOTAL, Edition
+from undercount.publishing.notes import interactions
 from undercount.publishing.wording import ENGLISH, counted, number, percent
 
 LARGE_CHANGE = 0.10
@@ -61,7 +62,7 @@ def _warnings(edition: Edition) -> Iterator[Item]:
     for found in kinds.values():
         topic = f"Warning for {ENGLISH.years(year for year, _ in found)}"
         yield from _folded(
-            topic, [f"{year}: {text}" if found[1:] else text for year, text in found]
+            topic, [f"In {year}: {text}" if found[1:] else text for year, text in found]
         )
 
 
@@ -98,10 +99,26 @@ def _large_changes(edition: Edition) -> Iterator[Item]:
             lines["the total" if name == "total" else "margins"].append(
                 f"{row['since']} to {row['year']}, {name}: {number(row['change'], signed=True)} "
                 f"({percent(share, signed=True)}{interval and f'; interval {interval}'})"
-                f"{', which may be chance' if by_chance else ''}."
+                f"{', which may be chance' if by_chance else ''}.{_new_dependence(edition, row)}"
             )
     for where in sorted(lines, reverse=True):
         yield from _folded(f"Large change in {where}", lines[where][::-1])
+
+
+def _new_dependence(edition: Edition, change: wording.Row) -> str:
+    """A term among the lists that comes or goes is the usual cause of a jump."""
+    ends = [each for each in edition.years if each.year in (change["since"], change["year"])]
+    before, after = (
+        {
+            term
+            for term in interactions(each.summary["model"])
+            if set(term) <= set(each.summary["lists"])
+        }
+        for each in ends
+    )
+    moves = [f"gained {':'.join(term)}" for term in sorted(after - before)]
+    moves += [f"lost {':'.join(term)}" for term in sorted(before - after)]
+    return f" The model {ENGLISH.listing(moves)}." if moves else ""
 
 
 def _disclosure(edition: Edition) -> Iterator[Item]:
@@ -116,9 +133,7 @@ def _disclosure(edition: Edition) -> Iterator[Item]:
         "Suppressed now, but published in the last release": before[
             before["status"] == series.SUPPRESSED
         ],
-        "A public estimate or limit equals the number of people seen; `round_to` can hide that": shown[
-            telling
-        ],
+        "A public number equals the count of people seen, which round_to can hide": shown[telling],
     }
     for topic, rows in cases.items():
         groups: dict[int, dict[str, None]] = defaultdict(dict)

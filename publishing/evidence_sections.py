@@ -132,8 +132,8 @@ class Evidence:
             for row in self._rows("overlaps")
         ]
         tables = [
-            self._account(),
             _table("People on both of two lists", ["Lists", "People"], overlaps),
+            self._account(),
             self._disagreements(),
             self._unknowns(),
         ]
@@ -240,10 +240,13 @@ class Evidence:
             terms = row["model"].split(" + ")
             moves = [f"with {term}" for term in terms if term not in chosen]
             moves += [f"without {term}" for term in chosen if term not in terms]
-            figures = [number(row[criterion], 1), percent(row["weight"]), number(row["estimate"])]
-            rows.append([", ".join(moves) or "the chosen model", *figures])
+            gap = row[criterion] - best[criterion].min()
+            figures = [number(row["parameters"]), number(gap, 1), percent(row["weight"])]
+            rows.append([", ".join(moves) or "the chosen model", *figures, number(row["estimate"])])
         return _table(
-            "The best models", ["Model", criterion.upper(), "AIC weight", "Total (ML)"], rows
+            "The best models",
+            ["Model", "Parameters", f"{criterion.upper()} above best", "AIC weight", "Total (ML)"],
+            rows,
         )
 
     def _strata(self) -> Section:
@@ -257,10 +260,13 @@ class Evidence:
             overlaps = [cells[key] for cells in corrected.values()]
             rows.append(
                 [
-                    ", ".join(key) or "total",
+                    *(key or ["total"]),
                     number(own[base]["observed"]),
                     *(
-                        Cell(number(count, 2), kind="alert" if count < 1 else "")
+                        Cell(
+                            number(count, 2 if count < 1000 else 0),
+                            kind="alert" if count < 1 else "",
+                        )
                         for count in overlaps
                     ),
                     *(number(own[name]["estimate"]) for name in (base, *others)),
@@ -270,7 +276,8 @@ class Evidence:
                     ),
                 ]
             )
-        header = [", ".join(self.covariates) or "Stratum", "Observed", *corrected, base, *others]
+        keys = self.covariates or ["Stratum"]
+        header = [*keys, "Observed", *corrected, base, *others]
         header += [f"{name} − {base}" for name in others]
         text = (
             "Chapman’s correction adds to the patterns shown here, in every stratum. A count under "
@@ -280,6 +287,7 @@ class Evidence:
             "Each stratum’s estimates, and how they differ",
             header,
             rows,
+            keys=len(keys),
             note=_cut_short(len(strata)),
         )
         return Section("Strata", text if corrected else "", tables=[table])
@@ -290,7 +298,11 @@ class Evidence:
         apart = len(cells.drop_duplicates(self.lists)) <= MOST_PATTERNS
         columns: dict[str, dict[tuple[str, ...], float]] = {}
         for row in cells.to_dict("records"):
-            name = f"Only {wording.pattern(row, self.lists)}" if apart else "Corrected patterns"
+            name = (
+                f"Only {wording.pattern(row, self.lists)}"
+                if apart
+                else "Sum of the corrected patterns"
+            )
             column, key = columns.setdefault(name, {}), tuple(row[each] for each in self.covariates)
             column[key] = column.get(key, 0) + row["completed"]
         return columns

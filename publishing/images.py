@@ -39,5 +39,7 @@ def png(figure: Figure) -> bytes:
 
 
 def address(drawing: bytes) -> str:
+    """Without indentation, and with coordinates to a hundredth of a point."""
     compact = re.sub(rb"\n +", b"\n", drawing)
+    compact = re.sub(rb'( [xy]="-?\d+\.\d\d)\d+(?="[^<>]*>)', rb"\1", compact)
     return "data:image/svg+xml;base64," + base64.b64encode(compact).decode()

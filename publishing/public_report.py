@@ -39,7 +39,7 @@ def write_public_report(edition: Edition, folder: Path) -> list[Image]:
         folder / "report.html",
         language=texts.language,
         say=texts.say,
-        title=texts.say("title", title=edition.title),
+        title=report.title,
         release=_release(edition, texts),
         opening=report.opening(),
         headline=texts.estimator(headline),
@@ -77,6 +77,7 @@ class PublicReport:
     def __init__(self, edition: Edition) -> None:
         self.edition = edition
         self.texts = texts_of(edition)
+        self.title = self.texts.say("title", title=edition.title)
         self.public = series.public_series(edition)
         self.revised = series.public_revisions(edition)
         self.figure = self._by_key(self.public)
@@ -132,7 +133,8 @@ class PublicReport:
 
     def _picture(self, groups: Sequence[Group], folder: Path, stem: str) -> Image:
         panels = [self.panel(group) for group in groups]
-        wide = series_figure(panels, self.texts, note=self.interval_label())
+        footer = [self.title, self.interval_label()]  # a saved figure travels without the report
+        wide = series_figure(panels, self.texts, footer=[line for line in footer if line])
         drawing = images.svg(wide)
         (folder / f"{stem}.svg").write_bytes(drawing)
         (folder / f"{stem}.png").write_bytes(images.png(wide))

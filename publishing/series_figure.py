@@ -28,40 +28,30 @@ class Panel:
 
 @styled()
 def series_figure(
-    panels: Sequence[Panel], texts: Texts, width: float = WIDE, note: str = ""
+    panels: Sequence[Panel], texts: Texts, width: float = WIDE, footer: Sequence[str] = ()
 ) -> Figure:
-    """An odd number of panels on a wide page gives the first one a row to itself."""
-    columns = 2 if width >= WIDE else 1
-    alone = columns == 1 or len(panels) % 2 == 1
-    rows = [panels[:1]] * alone
-    rows += [panels[start : start + columns] for start in range(alone, len(panels), columns)]
-    heights = [3.3 if len(row) < columns else 2.5 for row in rows]
-    figure = Figure(figsize=(width, sum(heights)))
+    """Panels of equal size, two abreast on a wide page. `footer` holds lines of small print."""
+    columns = 2 if width >= WIDE and len(panels) > 1 else 1
+    across = width / columns
+    down = 3.5 if across >= WIDE else 2.6
+    figure = Figure(figsize=(width, down))
     handles: dict[str, Any] = {}
-    places = []
-    for number, row in enumerate(rows):
-        for column, panel in enumerate(row):
-            across = width / len(row)
-            axes = style.add_axes(figure, 0, 0, 1, 1)
-            handles |= _draw(axes, panel, texts, across)
-            places.append(
-                (axes, column * across, sum(heights[number + 1 :]), across, heights[number])
-            )
-    # The legend's height is known only now that the panels have said what is in it.
-    top, bottom = style.legend_shape(list(handles), width)[1], 0.3 * bool(note)
-    height = sum(heights) + top + bottom
+    for panel in panels:
+        handles |= _draw(style.add_axes(figure, 0, 0, 1, 1), panel, texts, across)
+    # The size of the page is known only now that the panels have filled the legend.
+    top = style.legend_shape(list(handles), width)[1]
+    height = top + down * -(-len(panels) // columns) + 0.18 * len(footer)
     figure.set_size_inches(width, height)
-    indent = 0.15 + style.width_of(
-        texts.number(axes.get_ylim()[1]) for axes in figure.axes if len(axes.get_yticks())
-    )
-    for axes, left, low, across, up in places:
-        box = np.array([left + indent, low + bottom + 0.4, across - indent - 0.15, up - 0.8])
-        axes.set_position(tuple(box / [width, height, width, height]))
-    for (_, left, low, across, up), panel in zip(places, panels, strict=True):
+    page = np.array([width, height])
+    indent = 0.15 + style.width_of(texts.number(axes.get_ylim()[1]) for axes in figure.axes)
+    for number, (axes, panel) in enumerate(zip(figure.axes, panels, strict=True)):
+        left, up = across * (number % columns), height - top - down * (number // columns)
+        corner, size = (left + indent, up - down + 0.35), (across - indent - 0.15, down - 0.75)
+        axes.set_position((*corner / page, *size / page))
         title = plain(panel.title, int(9 * across))
-        corner = (left + 0.06) / width, (low + bottom + up - 0.25) / height
-        figure.text(*corner, title, size=11, weight="bold")
-    figure.text(0.06 / width, 0.1 / height, plain(note, 130), size=8.5, color=GREY)
+        figure.text(*(left + 0.06, up - 0.25) / page, title, size=11, weight="bold")
+    small_print = "\n".join(plain(line, int(15 * width)) for line in footer)
+    figure.text(*(0.06, 0.06) / page, small_print, size=8.5, color=GREY, va="bottom")
     style.add_legend(figure, list(handles.values()), list(handles))
     return figure
 
@@ -79,7 +69,7 @@ def _draw(axes: Axes, panel: Panel, texts: Texts, width: float) -> dict[str, Any
         own = rows[rows["estimator"] == name]
         x = years + spacing * (position - (len(estimators) - 1) / 2)
         look = style.look(position) | {"markersize": np.clip(11 * room, 2.5, 5.5)}
-        look |= {"linewidth": 1.7, "zorder": 4} if position == 0 else {"linewidth": 1.1}
+        look |= {"linewidth": 1.7, "zorder": 4} if position == 0 else {"linewidth": 0.9}
         # A year without a figure is NaN, at which the line stops.
         handles[plain(texts.estimator(name), 45)] = axes.plot(x, own["estimate"], **look)[0]
         if arrow := _intervals(axes, x, own, top, look["color"]):
@@ -103,7 +93,9 @@ def _scale(axes: Axes, rows: pd.DataFrame, texts: Texts) -> float:
     low, high = values.min(), values.max()
     margin = max(0.06 * (high - low), 0.002 * high, 1)
     low, high = max(low - 2 * margin, 0), high + margin
-    ticks = np.asarray(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]).tick_values(low, high))
+    ticks = np.asarray(
+        MaxNLocator(6, integer=True, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+    )
     ticks = ticks[(ticks >= low) & (ticks <= high)]
     axes.set_yticks(ticks, [plain(texts.number(tick)) for tick in ticks])
     axes.set_ylim(low, high)

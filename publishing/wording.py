@@ -68,7 +68,7 @@ def interval_kind(summary: Row) -> str:
     kind = {
         "fixed": "with the model fixed in advance.",
         "conditional": "conditional on the chosen model. They leave out the uncertainty of the "
-        "search, and may be too narrow; `reselect` includes it.",
+        "search, and may be too narrow; the reselect setting includes it.",
         "reselect": "with the whole search repeated in each.",
     }[summary["interval"]]
     level, replicates = ENGLISH.percent(summary["level"]), number(summary["replicates"])
