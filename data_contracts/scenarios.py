@@ -43,11 +43,12 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
+        given = self.model_fields_set
         if self.expected:
-            complete = self.lists and not (self.inclusion or self.odds_ratios)
+            needed, barred = {"lists"}, {"inclusion", "odds_ratios"}
         else:
-            complete = self.inclusion and self.population and not (self.lists or self.covariates)
-        if not complete:
+            needed, barred = {"population", "inclusion"}, {"lists", "covariates"}
+        if needed - given or barred & given:
             raise ValueError(
                 "Give either `population` and `inclusion`, with any `odds_ratios`, or `expected` "
                 "and `lists`, with any `covariates`."

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator
+from statistics import NormalDist
+from typing import Any
 
 import pandas as pd
 
@@ -19,15 +21,14 @@ def warnings(result: Result) -> list[str]:
     return [warning for check in (*checks, _overlaps) for warning in check(result)]
 
 
-def _where(result: Result, row: pd.Series) -> str:
+def _where(result: Result, row: Any) -> str:
     levels = {name: row[name] for name in result.summary["covariates"] if row[name] != SUMMED}
     named = (f"{name} {'unknown' if pd.isna(level) else level}" for name, level in levels.items())
     return ", ".join(named) or "the total"
 
 
-def _places(result: Result, rows: pd.DataFrame) -> str:
-    first = [_where(result, row) for _, row in rows.head(4).iterrows()]
-    return listed(first + [""] * (len(rows) - len(first)))
+def _places(result: Result, rows: pd.DataFrame, most: int = 4) -> str:
+    return listed((_where(result, row) for row in rows.to_dict("records")), most=most)
 
 
 def _pattern(result: Result, row: pd.Series) -> str:
@@ -146,12 +147,13 @@ def _fit(result: Result) -> Iterator[str]:
 
 def _spread(result: Result) -> Iterator[str]:
     spread, totals = result.summary["spread"], result.totals
-    totals = totals[totals["lower"].notna()]
-    if not spread or totals.empty:
-        return
     # The models' totals are ML's, so its interval is the one to hold them against.
-    shown = totals.sort_values("estimator", key=lambda names: names != "ml", kind="stable").iloc[0]
-    width = shown["upper"] - shown["lower"]
+    totals = totals.sort_values("estimator", key=lambda names: names != "ml", kind="stable")
+    normal = 2 * NormalDist().inv_cdf((1 + result.summary["level"]) / 2) * totals["se"]
+    widths = (totals["upper"] - totals["lower"]).fillna(normal).dropna()
+    if not spread or widths.empty:
+        return
+    width = widths.iloc[0]
     if spread["highest"] - spread["lowest"] > width:
         reselected = result.summary["interval"] == "reselect"
         yield (
@@ -175,10 +177,10 @@ def _overlaps(result: Result) -> Iterator[str]:
         if len(thin):
             patterns = cells.drop_duplicates(lists)
             named = listed(_pattern(result, row) for _, row in patterns.iterrows())
+            where = f" in {len(thin):,} strata: {_places(result, thin, 12)}" if covariates else ""
             yield (
-                f"The overlap that chapman corrects ({named}) holds under one person in "
-                f"{_places(result, thin)}. The correction outweighs the data there: prefer "
-                "pooled_chapman, or merge levels."
+                f"The overlap that chapman corrects ({named}) holds under one person{where}. The "
+                "correction outweighs the data there. Prefer pooled_chapman."
             )
 
 

@@ -73,10 +73,12 @@ class Analysis:
         return np.stack([self.plan.figures.sum(self.observed + m.counts) for m in missed.values()])
 
 
-def prepare(plan: Plan, groups: Groups, counts: Array, start: Array | None = None) -> Data:
+def prepare(
+    plan: Plan, groups: Groups, counts: Array, start: Array | None = None, thorough: bool = False
+) -> Data:
     if plan.imputation is None or not groups.any_unknown:
         return Data(groups, counts)
-    fits = highest_fit(plan.design, groups, counts, plan.imputation, start=start)
+    fits = highest_fit(plan.design, groups, counts, plan.imputation, start=start, thorough=thorough)
     return Data(Groups(plan.layout), groups.complete(counts, fits.fitted(plan.design)), fits)
 
 
@@ -86,15 +88,17 @@ def under_model(plan: Plan, data: Data, model: Array, start: Array | None = None
     )
 
 
-def choose(plan: Plan, data: Data, record: search.Recorder | None = None) -> Analysis:
+def choose(
+    plan: Plan, data: Data, record: search.Recorder | None = None, thorough: bool = False
+) -> Analysis:
     tables = plan.design, data.groups, data.counts
     criterion = plan.options.criterion
     if plan.candidates is not None:
-        fits = search.exhaustive(*tables, plan.candidates, criterion, record)
+        fits = search.exhaustive(*tables, plan.candidates, criterion, record, thorough)
     elif plan.search:
-        fits = search.stepwise(*tables, plan.scope, criterion, record)
+        fits = search.stepwise(*tables, plan.scope, criterion, record, thorough)
     else:
-        fits = highest_fit(*tables, plan.first)
+        fits = highest_fit(*tables, plan.first, thorough=thorough)
         if record:
             record(search.record_of(fits))
     return Analysis(plan, data, fits)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from undercount.estimators import advice, bootstrap, formulas, precision, reasons
+from undercount.estimators import advice, bootstrap, formulas, precision, reasons, sensitivity
 from undercount.estimators.bootstrap import Draws
 from undercount.estimators.catalogue import Completed, Missed, chapman_addition
 from undercount.estimators.existence import Status
 from undercount.estimators.goodness import goodness_of_fit
 from undercount.estimators.layout import Array
-from undercount.estimators.options import Plan, fixed_cells
-from undercount.estimators.peaks import blind_terms, highest_fit
+from undercount.estimators.options import Plan
+from undercount.estimators.peaks import blind_terms
 from undercount.estimators.result import Result
 from undercount.estimators.stages import Choice
 from undercount.estimators.table import SUMMED
@@ -53,10 +53,14 @@ def conclude(
             residuals=goodness.residuals,
             corrections=_corrections(choice),
             terms=_terms(plan, draws),
-            sensitivity=_sensitivity(choice),
+            sensitivity=sensitivity.totals(choice),
             summary=_plain(summary),
         )
-    result.summary["warnings"] = [*table.warnings, *advice.warnings(result)]
+    result.summary["warnings"] = [
+        *table.warnings,
+        *advice.warnings(result),
+        *sensitivity.warnings(choice),
+    ]
     return result
 
 
@@ -155,28 +159,6 @@ def _terms(plan: Plan, draws: Draws | None) -> pd.DataFrame:
     frame = pd.DataFrame({"term": pd.Series(names, dtype=str), "chosen": chosen})
     frame["share"] = chosen / max(plan.options.replicates, 1)
     return frame.sort_values("chosen", ascending=False, kind="stable", ignore_index=True)
-
-
-def _sensitivity(choice: Choice) -> pd.DataFrame:
-    """ML's total with a term fixed. Where the chosen model estimates that term, it is taken out."""
-    plan, data = choice.plan, choice.analysis.data
-    rows = []
-    for sensitivity in plan.options.sensitivity:
-        term, cells = fixed_cells(plan.layout, sensitivity)
-        others = np.array([[not set(term) <= set(each)] for each in plan.design.terms])
-        for odds_ratio in sensitivity.odds_ratios:
-            offset = cells * np.log(odds_ratio)
-            model = choice.fits.models & others
-            fits = highest_fit(plan.design, data.groups, data.counts, model, offset=offset)
-            status = Status(fits.status[0])
-            if data.imputation and not data.imputation.completes[0]:
-                status = Status(data.imputation.status[0])
-            total = data.counts.sum() + fits.missed.sum() if status <= Status.BOUNDARY else np.nan
-            named = "".join(f" ({c}={level})" for c, level in (sensitivity.levels or {}).items())
-            name = formulas.term_name(plan.layout, term) + named
-            rows.append((name, float(odds_ratio), status.word, total))
-    frame = pd.DataFrame(rows, columns=["term", "odds_ratio", "status", "estimate"])
-    return frame.astype({"term": str, "odds_ratio": float, "status": str, "estimate": float})
 
 
 def _summary(choice: Choice, missed: dict[str, Missed]) -> dict[str, Any]:

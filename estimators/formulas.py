@@ -63,6 +63,8 @@ def _parse(layout: Layout, formula: str, where: str) -> Any:
     response = re.match(r"[^~`]*~", formula)  # R users write count ~ A*B
     right = formula[response.end() :] if response else formula
     try:
+        if not right.strip():
+            raise ValueError
         for token in parser.get_tokens(right):
             if token.kind and token.kind.value in ("name", "python"):
                 _require_variable(layout, token.token, where)

@@ -72,12 +72,12 @@ def _saturated(groups: Groups, counts: Array, fitted: Array) -> Array:
 def _observable_sums(groups: Groups, counts: Array) -> int:
     """How many linearly independent sums of cells the data show."""
     layout, lists = groups.layout, len(groups.layout.lists)
-    in_full = groups.split(counts)[0].reshape(layout.patterns, -1).any(axis=1)
+    in_full: Array = groups.split(counts)[0].reshape(layout.patterns, -1).any(axis=1)
     margins: dict[int, set[tuple[int, ...]]] = {}
     for codes in groups.partial:
         pattern = int(np.ravel_multi_index(tuple(codes[:lists]), layout.shape[:lists]))
         if not in_full[pattern]:
-            seen = tuple(lists + np.flatnonzero(codes[lists:] != UNKNOWN))
+            seen = tuple((lists + np.flatnonzero(codes[lists:] != UNKNOWN)).tolist())
             margins.setdefault(pattern, set()).add(seen)
     total = (layout.patterns - 1 - len(margins)) * layout.strata
     for seen_together in margins.values():

@@ -171,18 +171,22 @@ def _direction(batch: Batch, point: Point) -> tuple[Array, Array, Array, Array]:
     score, information = derivatives(batch, point)
     if not batch.groups.any_unknown:
         step, factored = cholesky.solve(information, cholesky.noise(information, batch.free), score)
-        sound = (factored.used | ~batch.free).all(axis=0)
+        sound = _for_all_free(batch, factored.used)
         return step, np.einsum("pb,pb->b", score, step), sound, sound
     scale = batch.columns.cross(point.fitted)
     step, factored = cholesky.solve(information, np.where(batch.free, 1e-9 * scale, np.inf), score)
-    evident = ((factored.pivots > _EVIDENT_PIVOT * scale) | ~batch.free).all(axis=0)
-    sound = (factored.used | ~batch.free).all(axis=0)
+    evident = _for_all_free(batch, factored.pivots > _EVIDENT_PIVOT * scale)
+    sound = _for_all_free(batch, factored.used)
     if not sound.all():
         fits = np.flatnonzero(~sound)
         step[:, fits], sound[fits] = _blended_step(
             batch.take(fits), point.take(fits), score[:, fits], information[..., fits]
         )
     return step, np.einsum("pb,pb->b", score, step), sound, evident
+
+
+def _for_all_free(batch: Batch, holds: Array) -> Array:
+    return np.asarray((holds | ~batch.free).all(axis=0))
 
 
 def _blended_step(
@@ -193,7 +197,7 @@ def _blended_step(
     slopes = np.einsum("bpk,pb->bk", axes, score)
     least = np.sqrt((slopes**2).sum(axis=1) / point.fitted.sum(axis=0)).clip(FLAT, 1)
     step = np.einsum("bpk,bk->pb", axes, slopes / np.maximum(np.abs(shares), least[:, None]))
-    return step, (axes.any(axis=2).T | ~batch.free).all(axis=0)
+    return step, _for_all_free(batch, axes.any(axis=2).T)
 
 
 def _advance(batch: Batch, point: Point, change: Array, size: Array) -> tuple[Array, Point]:

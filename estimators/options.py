@@ -12,9 +12,9 @@ from undercount.estimators import formulas, limits
 from undercount.estimators.catalogue import ESTIMATORS
 from undercount.estimators.design import Design, Term, main_effects, parameter_count
 from undercount.estimators.errors import InvalidInput, nearest
+from undercount.estimators.hierarchies import every_model
 from undercount.estimators.layout import Array, Layout
 from undercount.estimators.margins import Figures
-from undercount.estimators.search import every_model
 from undercount.estimators.table import lay_out
 
 DEFAULT_ESTIMATORS = ("ml", "chapman", "pooled_chapman")

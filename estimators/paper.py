@@ -56,8 +56,10 @@ def scenarios(seed: int) -> list[Scenario]:
 
     found = [scenario("dual", number, *each, {}) for number, each in enumerate(_DUAL, start=1)]
     for study, four in _FOUR_LISTS.items():
-        settings = [(*each, odds) for odds in _THREE_LIST_ODDS for each in _THREE_LISTS]
-        settings += [(20_000, four, odds) for odds in _FOUR_LIST_ODDS]
+        settings: list[tuple[int, Sequence[float], Mapping[str, float]]] = [
+            *((*each, odds) for odds in _THREE_LIST_ODDS for each in _THREE_LISTS),
+            *((20_000, four, odds) for odds in _FOUR_LIST_ODDS),
+        ]
         for number, each in enumerate(settings, start=1):
             if study == "saturated" or number not in (10, 11, 12):  # their true model is saturated
                 found.append(scenario(study, number, *each))

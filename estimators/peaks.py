@@ -1,8 +1,8 @@
 """Likelihoods with more than one peak.
 
 Where only one list records a covariate, a term that joins the two is *blind*: nobody shows how the
-covariate falls off that list. Other terms can still settle it, but then often on a boundary, and
-there can be one such peak for each level. So those fits are climbed again from other sides.
+covariate falls off that list. Other terms can still settle it, but there can be a peak for each
+level, most often on a boundary. So such fits are climbed again from other sides.
 """
 
 from dataclasses import replace
@@ -45,20 +45,29 @@ def highest_fit(
     tables: Array | None = None,
     start: Array | None = None,
     offset: Array | float = 0.0,
+    thorough: bool = False,
 ) -> Fits:
-    """As `fit`, taking the highest peak found. Equal peaks that differ leave it undetermined."""
+    """As `fit`, taking the highest peak found. Equal peaks that differ leave it undetermined.
+
+    Rival peaks are rare inside the boundary, so only a `thorough` fit looks for them there.
+    """
     fits = fit(design, groups, counts, models, tables=tables, start=start, offset=offset)
-    edge = np.flatnonzero(fits.completes & (fits.status != Status.EXISTS))
+    edge = np.flatnonzero(fits.completes & ((fits.status != Status.EXISTS) | thorough))
     if not groups.any_unknown or not len(edge):
         return fits
     own = counts.take((edge if tables is None else tables[edge]) % counts.shape[1], axis=1)
     blind = blind_terms(design, groups, own) & fits.models[:, edge]
-    doubtful = blind.any(axis=0) & (groups.possible(own) & ~fits.support[:, edge]).any(axis=0)
+    driven_down = (groups.possible(own) & ~fits.support[:, edge]).any(axis=0)
+    doubtful = blind.any(axis=0) & (driven_down | thorough)
     for column, index in zip(np.flatnonzero(doubtful), edge[doubtful], strict=True):
         first = fits.take(np.array([index]))
         peak = _climb_again(design, groups, own[:, [column]], first, blind[:, [column]], offset)
         fits.put(np.array([index]), peak)
     return fits
+
+
+def same_peak(one: Fits, other: Fits) -> bool:
+    return bool(np.allclose(one.missed, other.missed, rtol=1e-4, atol=1e-4, equal_nan=True))
 
 
 def _climb_again(
@@ -74,7 +83,7 @@ def _climb_again(
     heights = np.where(peaks.status == Status.FAILED, -np.inf, peaks.loglik)
     top = peaks.take(np.flatnonzero(heights >= heights.max() - 1e-7 - 1e-12 * counts.sum()))
     best = top.take(np.array([0]))
-    if np.allclose(top.missed, best.missed, rtol=1e-4, atol=1e-4, equal_nan=True):
+    if same_peak(top, best):
         return best
     return replace(
         best,

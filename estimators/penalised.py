@@ -36,8 +36,8 @@ def solve(columns: Columns, counts: Array, start: Array) -> Array:
     Only the pooled fit can run away, and then its own missed count goes to 0. Such a fit gets −∞.
     """
     result = np.full(start.shape, np.nan)
-    running = np.arange(start.shape[1])
-    target = counts < 0
+    running: Array = np.arange(start.shape[1])
+    target: Array = counts < 0
     predictor, before = start, np.full(len(running), np.inf)
     origin = (start * target).sum(axis=0)
     for _ in range(_MAX_ITERATIONS):

@@ -15,11 +15,11 @@ from undercount.estimators.stages import Choice
 _SHOWN = 4
 
 
-def listed(items: Iterable[str], joint: str = "; ") -> str:
+def listed(items: Iterable[str], joint: str = "; ", most: int = _SHOWN) -> str:
     """The first few, and how many more there are."""
     items = list(items)
-    more = f" and {len(items) - _SHOWN:,} more" if len(items) > _SHOWN else ""
-    return joint.join(items[:_SHOWN]) + more
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return joint.join(items[:most]) + more
 
 
 def reasons(choice: Choice, missed: dict[str, Missed]) -> dict[str, str]:

@@ -6,12 +6,11 @@ of the variables.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from undercount.estimators import limits
 from undercount.estimators.design import Design
-from undercount.estimators.errors import InvalidInput
 from undercount.estimators.fit import Fits
 from undercount.estimators.groups import Groups
 from undercount.estimators.layout import Array
@@ -51,10 +50,12 @@ def stepwise(
     scope: Array,
     criterion: str,
     record: Recorder | None = None,
+    thorough: bool = False,
 ) -> Fits:
     """From the main effects, add or drop the one term that helps most, until none does."""
+    fit = partial(highest_fit, design, groups, counts, thorough=thorough)
     cost, tie = penalty(criterion, counts), _tie(counts)
-    current = highest_fit(design, groups, counts, (design.orders < 2)[:, None])
+    current = fit((design.orders < 2)[:, None])
     if record:
         record(record_of(current.take(np.arange(len(current)))))
     score = _score(design, current, cost)
@@ -73,7 +74,7 @@ def stepwise(
         models[term, np.arange(len(term))] ^= True
         origin = current.warm_start.take(table, axis=1)
         start = origin + effects[:, term, table]
-        tried = highest_fit(design, groups, counts, models, tables=table, start=start)
+        tried = fit(models, tables=table, start=start)
         effects[:, term, table] = np.nan_to_num(tried.warm_start - origin)
         if record:
             record(record_of(tried, term))
@@ -95,42 +96,23 @@ def exhaustive(
     candidates: Array,
     criterion: str,
     record: Recorder | None = None,
+    thorough: bool = False,
 ) -> Fits:
     """The best of all `candidates`, which come in the order that settles ties."""
+    fit = partial(highest_fit, design, groups, counts, thorough=thorough)
     cost, tie = penalty(criterion, counts), _tie(counts)
     total = candidates.shape[1]
     scores = np.empty(counts.shape[1] * total)
     at_once = max(1, min(_MODELS_AT_ONCE, 20_000_000 // design.layout.cells))
     for first in range(0, len(scores), at_once):
         table, model = np.divmod(np.arange(first, min(first + at_once, len(scores))), total)
-        tried = highest_fit(design, groups, counts, candidates.take(model, axis=1), tables=table)
+        tried = fit(candidates.take(model, axis=1), tables=table)
         scores[first : first + at_once] = _score(design, tried, cost[table])
         if record:
             record(record_of(tried))
     scores = scores.reshape(-1, total)
     best = (scores <= (scores.min(axis=1) + tie)[:, None]).argmax(axis=1)
-    return highest_fit(design, groups, counts, candidates.take(best, axis=1))
-
-
-def every_model(design: Design, scope: Array) -> Array:
-    """Every hierarchical model within the scope, smallest first."""
-    models = (design.orders < 2)[:, None]
-    interactions = np.flatnonzero(scope[:, 0] & (design.orders > 1))
-    orders = np.bincount(design.orders[interactions], minlength=3)
-    for term in interactions:
-        extended = models[:, models[design.subsets[term]].all(axis=0)]
-        extended[term] = True
-        # Any set of terms of one order makes a model of its own.
-        least = max(2 ** int(orders.max()), models.shape[1] + extended.shape[1])
-        if least > limits.MODELS:
-            number = f"{least:,}" if least < 10**18 else f"2^{orders.max()}"
-            raise InvalidInput(
-                f'the search "all" would fit {"" if len(orders) == 3 else "at least "}{number} '
-                f'models, and the limit is {limits.MODELS:,}. Use the search "stepwise"'
-                f"{'' if len(orders) == 3 else ', or a lower max_order'}."
-            )
-        models = np.concatenate([models, extended], axis=1)
-    return models[:, np.lexsort([*~models[::-1], design.sizes @ models])]
+    return fit(candidates.take(best, axis=1))
 
 
 def _moves(design: Design, models: Array, scope: Array) -> Array:

@@ -14,7 +14,7 @@ from undercount.estimators.existence import Status
 from undercount.estimators.fit import Fits
 from undercount.estimators.layout import Array
 from undercount.estimators.options import Options, Plan, make_plan
-from undercount.estimators.peaks import highest_fit
+from undercount.estimators.peaks import highest_fit, same_peak
 from undercount.estimators.precision import log_gamma
 from undercount.estimators.table import Table
 from undercount.estimators.workers import Progress, one_thread
@@ -84,7 +84,7 @@ def impute(table: Table, options: Options) -> Imputed:
     """EM under `impute_with`, or else under the fixed formula or the search's first model."""
     with one_thread():
         plan = make_plan(table.layout, options)
-        data = analysis.prepare(plan, table.groups, table.counts)
+        data = analysis.prepare(plan, table.groups, table.counts, thorough=True)
         fits = data.imputation or highest_fit(plan.design, table.groups, table.counts, plan.first)
         completed = table.groups.complete(table.counts, fits.fitted(plan.design))
     return Imputed(table, plan, fits, completed, data)
@@ -102,8 +102,17 @@ def select(imputed: Imputed, progress: Progress | None = None) -> Choice:
 
     with one_thread():
         found = analysis.choose(plan, imputed.data, record)
+        if _has_a_rival_peak(found):
+            steps.clear()
+            found = analysis.choose(plan, imputed.data, record, thorough=True)
         models = _models_frame(found, steps)
         return Choice(imputed.table, plan, found.ml, found.completed, found, models)
+
+
+def _has_a_rival_peak(found: Analysis) -> bool:
+    data, ml = found.data, found.ml
+    again = highest_fit(found.plan.design, data.groups, data.counts, ml.models, thorough=True)
+    return not same_peak(again, ml)
 
 
 def _models_frame(found: Analysis, steps: Sequence[search.Step]) -> pd.DataFrame:

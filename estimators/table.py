@@ -20,7 +20,7 @@ _BESIDE_COVARIATES = _BESIDE_LISTS | {
     *("bias", "change", "estimate", "estimator", "failed", "infinite", "interval", "large"),
     *("lower", "lower_error", "missed", "observed", "relative_bias", "sd", "se", "status"),
     *("truth", "upper", "upper_error"),
-    *("after", "before", "since"),
+    *("after", "before", "estimate_before", "lower_before", "row", "since", "upper_before"),
 }
 _ON_LIST = {"0": 0, "1": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
 _FEW_LEVELS = "Band or recode it, and check that it is no identifier."

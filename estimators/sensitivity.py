@@ -1,0 +1,49 @@
+"""ML's total with a term fixed at chosen odds ratios, as an offset on every cell."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from undercount.estimators.design import sub_terms
+from undercount.estimators.existence import Status
+from undercount.estimators.formulas import term_name
+from undercount.estimators.options import fixed_cells
+from undercount.estimators.peaks import highest_fit
+from undercount.estimators.stages import Choice
+
+
+def totals(choice: Choice) -> pd.DataFrame:
+    """Where the chosen model has the term, it is taken out, with the terms that contain it."""
+    plan, data = choice.plan, choice.analysis.data
+    rows = []
+    for sensitivity in plan.options.sensitivity:
+        term, cells = fixed_cells(plan.layout, sensitivity)
+        others = np.array([[not set(term) <= set(each)] for each in plan.design.terms])
+        model = choice.fits.models & others
+        levels = "".join(f" ({c}={level})" for c, level in (sensitivity.levels or {}).items())
+        for odds_ratio in sensitivity.odds_ratios:
+            offset = cells * np.log(odds_ratio)
+            fits = highest_fit(
+                plan.design, data.groups, data.counts, model, offset=offset, thorough=True
+            )
+            status = Status(fits.status[0])
+            if data.imputation and not data.imputation.completes[0]:
+                status = Status(data.imputation.status[0])
+            total = data.counts.sum() + fits.missed.sum() if status <= Status.BOUNDARY else np.nan
+            rows.append((term_name(plan.layout, term) + levels, odds_ratio, status.word, total))
+    frame = pd.DataFrame(rows, columns=["term", "odds_ratio", "status", "estimate"])
+    return frame.astype({"term": str, "odds_ratio": float, "status": str, "estimate": float})
+
+
+def warnings(choice: Choice) -> Iterator[str]:
+    layout, model = choice.plan.layout, choice.plan.design.terms_in(choice.fits.models)
+    for sensitivity in choice.plan.options.sensitivity:
+        term = fixed_cells(layout, sensitivity)[0]
+        lacking = [each for each in sub_terms(term) if each != term and each not in model]
+        if lacking:
+            yield (
+                f"The sensitivity to {term_name(layout, term)} can understate its effect, because "
+                f"the model lacks {', '.join(term_name(layout, each) for each in lacking)}. Fix a "
+                "model that has every sub-term to see all of it."
+            )
