@@ -59,7 +59,23 @@ levels = ["big_four", "elsewhere"]
 levels = ["netherlands", "europe", "other"]
 
 [publish]
-round_to = 10
+round_to = 100
+texts = "texts.toml"
+"""
+
+TEXTS = """\
+[names]
+shelter = "shelters"
+benefits = "social benefits"
+care = "addiction care"
+place = "place of stay"
+origin = "country of origin"
+
+[levels]
+sex = { man = "Men", woman = "Women" }
+age = { "18-29" = "18 to 29", "30-49" = "30 to 49", "50-64" = "50 to 64" }
+place = { big_four = "Four large cities", elsewhere = "Elsewhere" }
+origin = { netherlands = "Netherlands", europe = "Rest of Europe", other = "Outside Europe" }
 """
 
 
@@ -70,11 +86,12 @@ def write_demo(folder: Path, years: Sequence[int] = YEARS) -> dict[int, int]:
     """
     study = folder / NAME
     ours = study.is_file() and MARK.encode() in study.read_bytes()
-    if not ours and (study.exists() or (folder / "data").exists()):
+    if not ours and any((folder / name).exists() for name in (NAME, "texts.toml", "data")):
         raise InputError(f"{folder} holds a study or data of its own. Name a new folder.")
     folder.mkdir(parents=True, exist_ok=True)
     if not ours:
         study.write_text(STUDY.format(mark=MARK, years=list(years)), encoding="utf-8")
+        (folder / "texts.toml").write_text(TEXTS, encoding="utf-8")
     sizes = {year: true_size(year) for year in years}
     for year, size in sizes.items():
         if not (folder / "data" / str(year)).exists():

@@ -11,6 +11,7 @@ import pandas as pd
 from undercount.data_contracts import evidence
 from undercount.data_contracts.contracts import enforce
 from undercount.estimators.changes import changes
+from undercount.flows.wording import listed
 from undercount.publishing.edition import Cause, Edition, Revisions
 from undercount.publishing.formats import write_series
 from undercount.publishing.manifest import Manifest
@@ -40,11 +41,11 @@ def write_tables(edition: Edition, folder: Path) -> list[dict[str, Any]]:
     write_series(edition, folder)
     write_frame(edition.changes, folder / CHANGES)
     public, margins = read_series(folder / PUBLIC_SERIES), edition.settings["publish"]["margins"]
-    tables = evidence.published(public, prove(edition), tuple(edition.levels), margins)
-    proof = tables["proof"]
+    proof = prove(edition, public)
+    tables = evidence.published(public, proof, tuple(edition.levels), margins)
     faulty = proof["year"][proof[["small_shown", "derivable", "leaked_changes"]].ne(0).any(axis=1)]
     years = list(faulty) or [stored.year for stored in edition.years]
-    return enforce("publish", ", ".join(map(str, years)), tables)
+    return enforce("publish", listed(years), tables)
 
 
 def with_revisions(edition: Edition, manifest: Manifest, folder: Path) -> Edition:

@@ -168,9 +168,8 @@ def _all_gone(study: Study, year: int, missing: Sequence[str]) -> bool:
     """A register that serves every year in one file outlives the year's own."""
     if not missing or study.counts:
         return bool(missing)
-    paths = {each.path_in(year): each.holds_all_years(year) for each in study.registers.values()}
-    own = [path for path, shared in paths.items() if not shared]
-    return set(own or paths) <= set(missing)
+    own = [name for name, each in study.registers.items() if not each.holds_all_years(year)]
+    return all(input_files(study, year)[name] in missing for name in own or study.registers)
 
 
 def _without_files(fresh: YearPlan) -> str:

@@ -4,14 +4,15 @@ Everything else in a release is made from these folders as read back, so reading
 exactly what was written.
 """
 
+import csv
 import json
 import math
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from undercount.publishing.errors import ReleaseError
@@ -54,25 +55,24 @@ def read_year(folder: Path, year: int) -> StoredYear:
 
 
 def write_frame(frame: pd.DataFrame, path: Path) -> None:
-    frame.to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+    """By rows, since pandas takes its time over each of a thousand columns of replicates."""
+    cells = frame.to_numpy(dtype=object)
+    rows = np.where(pd.isna(cells), "", cells).tolist()
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([frame.columns, *rows])
 
 
 def read_frame(path: Path, kinds: Mapping[str, str], others: str = "float64") -> pd.DataFrame:
     """Read a table whose columns have these types, or else the type `others`."""
     try:
-        frame = pd.read_csv(
-            path,
-            dtype=defaultdict(lambda: others, kinds),
-            keep_default_na=False,
-            na_values=[""],
-            skip_blank_lines=False,
-            float_precision="round_trip",
-            encoding="utf-8",
-            low_memory=False,
-        )
-    except (FileNotFoundError, ValueError) as error:
+        with path.open(encoding="utf-8", newline="") as file:
+            header, *rows = csv.reader(file)
+        cells = np.array(rows, dtype=object).reshape(len(rows), len(header))
+        cells[cells == ""] = np.nan
+        columns = zip(header, cells.T, strict=True)
+        return pd.DataFrame({name: _typed(own, kinds.get(name, others)) for name, own in columns})
+    except (FileNotFoundError, ValueError, TypeError, csv.Error) as error:
         raise _damaged(path, error) from None
-    return frame.copy()  # in one block: a column for each of 1,000 replicates is slow to use
 
 
 def write_json(value: Any, path: Path) -> None:
@@ -118,6 +118,16 @@ def _kind(dtype: Any) -> str:
     if pd.api.types.is_integer_dtype(dtype):
         return "Int64" if nullable else "int64"
     return "float64" if pd.api.types.is_float_dtype(dtype) else "str"
+
+
+def _typed(cells: np.ndarray, kind: str) -> Any:
+    """Python's own `float` reads every digit back, which not every parser of pandas does."""
+    if kind == "float64":
+        return cells.astype(float)
+    series = pd.Series(cells, dtype="str")
+    if kind in ("bool", "boolean"):
+        series = series.map({"True": True, "False": False})
+    return series.astype(kind)
 
 
 def _damaged(path: Path, error: Exception) -> ReleaseError:

@@ -1,0 +1,33 @@
+"""Keep Prefect away from the developer's own home and server, and share one small release."""
+
+import os
+import shutil
+import tempfile
+
+import pytest
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):  # the workers of xdist inherit this
+        for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+            del os.environ[name]
+        home = os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="undercount-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
+    from undercount.flows import engine
+
+    engine.configure()
+
+
+@pytest.fixture(scope="session")
+def first_release(tmp_path_factory):
+    """The small study after one run. Tests that change anything take `office` instead."""
+    from runs import Office
+
+    office = Office.create(tmp_path_factory.mktemp("first") / "office")
+    assert office.run("--reason", "The first release")["computed"] == [2019, 2020, 2021]
+    return office
+
+
+@pytest.fixture
+def office(first_release, tmp_path):
+    return first_release.copy(tmp_path / "office")
