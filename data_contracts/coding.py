@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import filterfalse
 
 import numpy as np
 import pyarrow as pa
@@ -38,20 +39,14 @@ class Coder:
         self._codes: dict[str, int] = {}
         self._problems: list[str] = []  # code -1 is the first, -2 the second
         self._wrong: dict[str, _Sighting] = {}
-
-    @property
-    def hopeless(self) -> bool:
-        """With so many different wrong values, reading on would tell nothing new."""
-        return len(self._wrong) > limits.LEVELS
+        # With very many different wrong values, reading on would tell nothing new.
+        self.hopeless = False
 
     def code(self, batch: Batch, people: pa.Array | None = None) -> np.ndarray:
         """`people` are the rows' identifiers. Without them, each row is another person."""
         encoded = self._distinct(batch.columns[self.column])
         values = encoded.dictionary.to_pylist()
-        if len(self._codes) > _REMEMBERED:
-            self._codes.clear()
-        for value in set(values).difference(self._codes):
-            self._codes[value] = self._work_out(value)
+        self._learn(values)
         known = np.fromiter(map(self._codes.__getitem__, values), np.int64, len(values))
         positions = encoded.indices.to_numpy()
         codes = known[positions]
@@ -67,7 +62,9 @@ class Coder:
         few = len(self._wrong) <= _QUOTED_VALUES
         for value, seen in self._wrong.items():
             what = f"a value that {seen.problem}"
-            if few and len(seen.people) >= shared and _harmless(value, identifiers):
+            if self.hopeless:
+                what += f" Or is it the wrong column? Over {limits.LEVELS:,} values are different."
+            elif few and len(seen.people) >= shared and _harmless(value, identifiers):
                 what = f'the value "{value}", which {seen.problem}'
             faults.add_counted(
                 what if value else f"an empty value, which {seen.problem}",
@@ -78,6 +75,15 @@ class Coder:
 
     def _distinct(self, column: pa.StringArray) -> pa.DictionaryArray:
         return column.dictionary_encode()
+
+    def _learn(self, values: list[str]) -> None:
+        if len(self._codes) > _REMEMBERED:
+            self._codes.clear()
+        wrong = 0
+        for value in filterfalse(self._codes.__contains__, values):
+            self._codes[value] = 0 if self.hopeless else self._work_out(value)
+            wrong += self._codes[value] < 0
+            self.hopeless |= wrong + len(self._wrong) > limits.LEVELS
 
     def _work_out(self, value: str) -> int:
         try:

@@ -101,7 +101,7 @@ class _Ages(DateCoder):
     def _band(self, value: str) -> int:
         if (code := self._levels.find(value)) is not None:
             return code
-        text = fold(value)
+        text = spellings(value)[-1]
         label = self._levels.labels.get(value, text)
         if text not in re.findall(r"\d+", label) and value in self._levels.labels:
             raise WrongValue(f'has the label "{label}", so it may be no age. {self._levels.advice}')

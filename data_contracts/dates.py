@@ -1,6 +1,7 @@
 """Dates in the forms that registers hold them."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
 from functools import cached_property
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 
 from undercount.data_contracts.coding import Coder, WrongValue
 from undercount.data_contracts.formats.table import Table
-from undercount.data_contracts.names import fold
+from undercount.data_contracts.names import MISSING_MARKS, fold
 
 _TIME = r"[Tt ,:]+\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AaPp][Mm])? ?([Zz]|UTC|[+-]\d\d(:?\d\d)?)?\s*$"
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)(?:\.0+)?", re.ASCII)
@@ -109,17 +110,21 @@ class DateCoder(Coder):
         return without_times(column).dictionary_encode()
 
 
-def day_coder(table: Table, column: str, stated: str | None) -> Coder:
-    """Codes a date as its ordinal, and an empty value as 0."""
+def day_coder(table: Table, column: str, stated: str | None, empty: Iterable[str] = ()) -> Coder:
+    """Codes a date as its ordinal, and as 0 a value that is empty or among `empty`."""
+    no_date = {"", *map(fold, (*empty, *MISSING_MARKS))}
     dates = Dates(table, column, stated)
 
+    advice = table.layout.how_to_state("unknown", f'{{ "{column}" = ["..."] }}')
+
     def meaning(value: str) -> int:
-        if not (text := fold(value)):
+        if (text := fold(value)) in no_date:
             return 0
         if day := dates.read(text):
             return day.toordinal()
         raise WrongValue(
-            "is no date. Write it as 2021-12-31, 31/12/2021 or 20211231, or leave it empty."
+            "is no date. Write it as 2021-12-31, 31/12/2021 or 20211231. If it means no date, "
+            f"state {advice}."
         )
 
     return DateCoder(column, meaning)

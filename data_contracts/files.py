@@ -6,8 +6,9 @@ import os
 import stat
 from collections.abc import Mapping
 from contextlib import ExitStack
+from io import BufferedReader
 from pathlib import Path
-from typing import IO, Self
+from typing import Self
 
 from undercount.data_contracts.errors import InputError
 
@@ -39,7 +40,7 @@ class InputFile:
                 "complete, and run again."
             ) from None
 
-    def open(self) -> IO[bytes]:
+    def open(self) -> BufferedReader:
         try:
             return self.path.open("rb")
         except OSError as error:
@@ -56,7 +57,7 @@ class InputFile:
 
     def _hash(self) -> str:
         with self.open() as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+            return hashlib.file_digest(file, "sha256").hexdigest()
 
     def _read_stamps(self) -> tuple[int, ...]:
         try:

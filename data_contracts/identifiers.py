@@ -10,10 +10,9 @@ from undercount.data_contracts.formats.table import Batch
 from undercount.data_contracts.layout import Layout
 from undercount.data_contracts.names import INVISIBLE, tidy
 
-# What R, pandas, SAS, databases and Excel write for no value.
-MISSING_MARKS = ("NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", "\\N", ".", "-")
 _SPACES = "".join(filter(str.isspace, map(chr, range(0x3001)))) + INVISIBLE + "\0"
 _ROUNDED = r"^\d([.,]\d+)?[eE]\+\d+$|^\d[.,]\d+[eE]\d+$"
+_WHOLE_FLOAT = r"^([1-9]\d{0,14})\.0$"  # as pandas writes a column of numbers with one missing
 _FOOTER = (
     r"(?i)^((grand |sub)?total|totaal|sum|source|bron|notes?|end of|generated|exported|printed)"
     r"($|[ :])|^\(?\d+ (rows?|records?)\b"
@@ -42,8 +41,9 @@ class KeyColumn:
             ids = pc.utf8_trim(ids, _SPACES)
         if highest > ord("~"):
             ids = pc.utf8_normalize(ids, "NFC")
-        if lowest < ord("0"):
+        if lowest < ord("0") and any(sign in data.tobytes() for sign in b"+.,"):
             self._refuse(batch, pc.match_substring_regex(ids, _ROUNDED), _ROUNDED_FAULT)
+            ids = pc.replace_substring_regex(ids, _WHOLE_FLOAT, r"\1")
         if highest > ord("9"):
             self._refuse_table_parts(batch, ids)
         lengths = pc.binary_length(ids).to_numpy()

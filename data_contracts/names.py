@@ -3,10 +3,14 @@
 import re
 import unicodedata
 
+# What R, pandas, SAS, databases and Excel write for no value.
+MISSING_MARKS = ("NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", "\\N", ".", "-")
 # Invisible characters that come along with text pasted from web pages and joined files.
 INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
 _WITHOUT_INVISIBLE = str.maketrans("", "", INVISIBLE)
-_WHOLE_NUMBER = re.compile(r"(-?[0-9]+)[.,]00?")
+# Not 1.000, which may be a thousand, nor 1e3, which may be a code.
+_FLOAT = re.compile(r"-?\d{1,9}[.,](0|00|0{4,20})|-?\d([.,]\d{1,20})?e\+0\d", re.ASCII)
+_GARBLED = re.compile(r"[ÂÃ][\xa1-\xbf]|[\xa1-\xff]{4}")
 
 
 def tidy(text: str) -> str:
@@ -22,8 +26,14 @@ def fold(text: str) -> str:
 def spellings(value: str) -> tuple[str, ...]:
     """A folded value, and for a code that passed through floating point also the plain code."""
     text = fold(value)
-    whole = _WHOLE_NUMBER.fullmatch(text)
-    return (text, whole[1]) if whole else (text,)
+    if _FLOAT.fullmatch(text) and (number := float(text.replace(",", "."))).is_integer():
+        return text, str(int(number))
+    return (text,)
+
+
+def looks_garbled(text: str) -> bool:
+    """Whether text that was read as cp1252 seems to have been in another encoding."""
+    return bool(_GARBLED.search(text))
 
 
 def repeated(names: tuple[str, ...]) -> str | None:

@@ -16,8 +16,8 @@ from undercount.data_contracts.files import open_files
 from undercount.data_contracts.formats.header import Wanted
 from undercount.data_contracts.formats.opening import open_table
 from undercount.data_contracts.formats.table import Batch
-from undercount.data_contracts.identifiers import MISSING_MARKS, KeyColumn, joined
-from undercount.data_contracts.names import fold, spellings
+from undercount.data_contracts.identifiers import KeyColumn, joined
+from undercount.data_contracts.names import MISSING_MARKS, fold, spellings
 from undercount.data_contracts.study import Study
 
 _SAMPLE_IDENTIFIERS = 1000
@@ -62,6 +62,7 @@ class RegisterReader:
     def _start(self) -> None:
         settings, table = self.settings, self._table
         self.tally: Counter[str] = Counter()
+        self.passed = 0  # counted apart from the drops, so that the link contract checks both
         self._faults, self._warnings = table.findings(), table.findings()
         self._sample: list[str] = []
         self._kept_values: set[tuple[str, str]] = set()
@@ -75,13 +76,17 @@ class RegisterReader:
             )
         ]
         dated = settings.dates if isinstance(settings.dates, dict) else {}
-        self._key_dates = [day_coder(table, c, dated[c]) for c in settings.id if c in dated]
+        self._key_dates = [self._day_coder(c) for c in settings.id if c in dated]
         self._filters = [self._filter(column, values) for column, values in settings.keep.items()]
-        self._spell = [day_coder(table, c, self._date_form(c)) for c in settings.spell]
+        self._spell = [self._day_coder(c) for c in settings.spell]
         self._coders = {}
         for name, covariate in self._covariates.items():
             form = self._date_form(settings.columns.get(name, name))
             self._coders[name] = covariate_coder(name, covariate, settings, table, self._day, form)
+
+    def _day_coder(self, column: str) -> Coder:
+        empty = self.settings.unknown.get(column, ())
+        return day_coder(self._table, column, self._date_form(column), empty)
 
     def _date_form(self, column: str) -> str | None:
         dates = self.settings.dates
@@ -109,6 +114,7 @@ class RegisterReader:
                 batch = self._drop(batch, self._covers_the_day(batch), "outside_spell")
             key = [batch.columns[_key_name(column)] for column in self.key]
             people = joined(key)
+            self.passed += len(people)
             yield Records(key, {n: coder.code(batch, people) for n, coder in self._coders.items()})
             if any(coder.hopeless for coder in self._all_coders()):
                 self._faults.cut_short = True
@@ -143,11 +149,6 @@ class RegisterReader:
 
     def _all_coders(self) -> list[Coder]:
         return [*self._key_dates, *self._spell, *self._coders.values()]
-
-    @property
-    def passed(self) -> int:
-        """Records that went on to be linked."""
-        return 2 * self.tally["read"] - self.tally.total()
 
     def faults(self) -> list[str]:
         """Call once, after a pass."""

@@ -193,7 +193,8 @@ class Study(Section):
         variables = (*self.covariates, *((*self.lists, "year") if self.counts else ()))
         yield from _strangers("columns", source.columns, variables, "variable")
         yield from _strangers("recode", source.recode, self.covariates, "covariate")
-        yield from _strangers("unknown", source.unknown, self.covariates, "covariate")
+        dated = (*source.spell, *source.id) if isinstance(source, Register) else ()
+        yield from _strangers("unknown", source.unknown, (*self.covariates, *dated), "covariate")
         for name, covariate in self.covariates.items():
             try:
                 covariate.meanings(source.recode.get(name), source.unknown.get(name, ()))

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from undercount.data_contracts import limits
 from undercount.data_contracts.errors import InputError, suggestion
+from undercount.data_contracts.names import looks_garbled
 
 NAME = "study.toml"
 
@@ -43,24 +44,27 @@ def parse(path: Path) -> dict[str, Any]:
             f"{path}: has over {limits.STUDY_FILE_BYTES:,} bytes, the limit for a study file. "
             "Name the TOML file, not the data."
         )
-    text = re.sub(r"\r+\n?", "\n", _decode(content))
+    text = re.sub(r"\r+\n?", "\n", _decode(content, path))
     try:
         return tomllib.loads(_QUOTED_PATH.sub(_keep_backslashes, text))
     except (ValueError, RecursionError) as error:
         reason = str(error) if isinstance(error, tomllib.TOMLDecodeError) else "a value is too big"
     raise InputError(
         f"{path}: is not valid TOML: {reason}. Each line is a [table] or `key = value`, with text "
-        'in straight quotes (").'
+        'in straight quotes (") and plain spaces round the `=`.'
     )
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes, path: Path) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", errors="replace")
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+        text = content.decode("cp1252", errors="replace")
+    if looks_garbled(text) or "\ufffd" in text:
+        raise InputError(f"{path}: is neither in UTF-8 nor in cp1252 throughout. Save it as UTF-8.")
+    return text
 
 
 def _keep_backslashes(match: re.Match[str]) -> str:

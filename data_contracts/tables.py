@@ -1,6 +1,6 @@
 """Tables that are linked already: of counts, or with one row for each person."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +15,15 @@ from undercount.data_contracts.findings import Findings
 from undercount.data_contracts.formats.header import Wanted
 from undercount.data_contracts.formats.opening import open_table
 from undercount.data_contracts.formats.table import Batch, Table
-from undercount.data_contracts.identifiers import MISSING_MARKS
 from undercount.data_contracts.layout import Layout
-from undercount.data_contracts.names import fold, repeated, spellings, tidy
+from undercount.data_contracts.names import (
+    MISSING_MARKS,
+    fold,
+    looks_garbled,
+    repeated,
+    spellings,
+    tidy,
+)
 
 _MEMBERSHIP = dict.fromkeys(("1", "true", "yes", "t", "y"), 1) | dict.fromkeys(
     ("0", "false", "no", "f", "n"), 0
@@ -44,13 +50,20 @@ def read_table(
     _check_names(lists, covariates, count)
     required = dict.fromkeys(lists, "Correct the names of the lists.")
     required |= dict.fromkeys(covariates, "Correct the names of the covariates.")
+    years: set[str] = set()
     with InputFile(Path(path)) as file:
-        table = open_table(file, layout, wanted_with_count(required, count))
+        table = open_table(file, layout, wanted_with_count(required, count, "year"))
         found = {name: _FoundLevels(table, name, unknown) for name in covariates}
         coders = {name: list_coder(table, name) for name in lists}
         coders |= {name: Coder(name, levels.code) for name, levels in found.items()}
         faults = table.findings()
-        frame, warnings = count_rows(table, table.batches(faults), faults, coders, count)
+        batches = _noting_years(table.batches(faults), years)
+        frame, warnings = count_rows(table, batches, faults, coders, count)
+    if len(years) > 1 and "year" not in map(fold, covariates):
+        warnings.append(
+            f'{file.shown}: column "year" has several values, and their rows are added up. Keep '
+            "one year's rows, or name year as a covariate."
+        )
     for name, levels in found.items():
         frame[name] = named(frame[name], levels.names())
         warnings += levels.warnings()
@@ -121,13 +134,29 @@ class _FoundLevels:
         return [max(self._spellings[word]) for word in self._codes]
 
     def warnings(self) -> list[str]:
+        start = f'{self._table.file.shown}: column "{self._column}" has the value'
         return [
-            f'{self._table.file.shown}: column "{self._column}" has the value "{name}", which is '
-            f"taken as a level. If it means unknown, state "
-            f"{self._table.layout.how_to_state('unknown', name)}."
+            f'{start} "{name}", which is taken as a level. {doubt}'
             for name in sorted(self.names())
-            if name in MISSING_MARKS or fold(name) in ("?", "unknown", "missing")
+            if (doubt := self._doubt(name))
         ]
+
+    def _doubt(self, level: str) -> str | None:
+        how_to_state = self._table.layout.how_to_state
+        if level in MISSING_MARKS or fold(level) in ("?", "unknown", "missing"):
+            return f"If it means unknown, state {how_to_state('unknown', level)}."
+        if fold(level) in ("total", "totaal", "all"):
+            return "If its rows are sums of other rows, remove them."
+        if looks_garbled(level):
+            return f"If it is garbled, state {how_to_state('encoding', 'NAME')}."
+        return None
+
+
+def _noting_years(batches: Iterable[Batch], years: set[str]) -> Iterator[Batch]:
+    for batch in batches:
+        if "year" in batch.columns and len(years) < 2:
+            years.update(map(tidy, batch.columns["year"].unique().to_pylist()))
+        yield batch
 
 
 def count_rows(

@@ -72,6 +72,7 @@ def connect(memory_limit: str, scratch: Path) -> Iterator[Database]:
             "preserve_insertion_order": False,
             # One thread reads the files, and a second keeps up with it.
             "threads": 2,
+            "async_threads": 0,  # these serve remote files
         }
         try:
             with closing(duckdb.connect(config=settings)) as connection:

@@ -40,7 +40,8 @@ def link(study: Study, year: int, scratch: Path) -> Linked:
 
 
 def _link_registers(study: Study, year: int, files: ExitStack, database: Database) -> Linked:
-    readers, faults = [], []
+    readers = []
+    faults: list[str] = []
     for name in study.registers:
         try:
             readers.append(RegisterReader(study, name, year, files))

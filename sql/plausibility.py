@@ -27,7 +27,7 @@ def faults(
     return [
         f"{reader.file.shown}: register {reader.name} shares nobody with any other register. Its "
         "identifiers may be made with another pseudonym key, or written another way (letter "
-        "case, a prefix, a closing .0). If it truly shares nobody, state "
+        "case, a prefix, dots). If it truly shares nobody, state "
         f"{reader.layout.how_to_state('allow_no_overlap', 'true')}."
         for reader in readers
         if [reader.name] in alone and not reader.settings.allow_no_overlap

@@ -53,19 +53,28 @@ def lost_zeros(
 def _possible(readers: Sequence[RegisterReader]) -> bool:
     if all(reader.settings.allow_short_ids for reader in readers):
         return False
-    return any(
-        any(column.zero_led for column in columns)
-        and len(set().union(*(column.digit_lengths for column in columns))) > 1
-        for columns in zip(*(reader.key for reader in readers), strict=True)
-    )
+    zero_led = any(column.zero_led for reader in readers for column in reader.key)
+    return zero_led and any(len(lengths) > 1 for lengths in _digit_lengths(readers))
+
+
+def _digit_lengths(readers: Sequence[RegisterReader]) -> list[set[int]]:
+    """For each column of the key, over all registers."""
+    by_column = zip(*(reader.key for reader in readers), strict=True)
+    return [{n for column in columns for n in column.digit_lengths} for columns in by_column]
 
 
 def _both(readers: Sequence[RegisterReader]) -> Iterator[list[np.ndarray]]:
+    """The records that can be either of a pair: with a leading zero, or shorter than others."""
     mask = Mask()
+    longest = [max(lengths, default=0) for lengths in _digit_lengths(readers)]
     for at, reader in enumerate(readers):
         for records in reader.records():
             ids = joined(records.key)
             bare = joined([without_leading_zeros(part) for part in records.key])
+            suspect = pc.not_equal(ids, bare)
+            for part, most in zip(records.key, longest, strict=True):
+                suspect = pc.or_(suspect, pc.less(pc.binary_length(part), int(most)))
+            ids, bare = ids.filter(suspect), bare.filter(suspect)
             lengths = pc.binary_length(ids).to_numpy()
             yield [
                 *mask.tokens(ids).T,

@@ -42,7 +42,7 @@ def whole_lines(file: InputFile, layout: Layout) -> Iterator[bytes]:
             if (nul := block.find(b"\0")) >= 0:
                 raise _Unreadable(block[:nul], "holds bytes that are no text")
             yield block
-            lines += np.count_nonzero(np.frombuffer(block, np.uint8) == NEWLINE)
+            lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == NEWLINE))
     except _Unreadable as error:
         line = lines + error.before.count(b"\n") + 1
         advice = layout.how_to_state("encoding", '"cp1252"')

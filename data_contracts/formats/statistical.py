@@ -1,9 +1,11 @@
 """SPSS, Stata and SAS files, through ReadStat. Their declared missing values read as empty."""
 
+import pickle
+import subprocess
+import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
-
-import pyreadstat
 
 from undercount.data_contracts.files import InputFile
 from undercount.data_contracts.findings import Findings
@@ -14,6 +16,8 @@ from undercount.data_contracts.layout import Layout
 
 # ReadStat passes over the earlier rows again for each part, so the parts are large.
 _PART_ROWS = 5 * BATCH_ROWS
+_PATIENCE_SECONDS = 60
+_SLOWEST_BYTES_A_SECOND = 20_000
 
 
 class Statistical(Table):
@@ -26,13 +30,13 @@ class Statistical(Table):
         super().__init__(file, layout, wanted)
 
     def _find_columns(self, wanted: Wanted) -> dict[str, int]:
-        _, self._about = self._load(metadataonly=True)
-        names = [name or "" for name in self._about.column_names]
+        _, self._about = self._load(self.file, self._form, metadataonly=True)
+        names = [name or "" for name in self._about["column_names"]]
         positions = wanted.positions(names, self.file)
         self._names = {name: names[at] for name, at in positions.items()}
-        label_sets = self._about.value_labels | self._catalog_labels()
+        label_sets = self._about["value_labels"] | self._catalog_labels()
         for name, own in self._names.items():
-            labels = label_sets.get(self._about.variable_to_label.get(own), {})
+            labels = label_sets.get(self._about["variable_to_label"].get(own), {})
             self.labels[name] = {cell_text(code): text for code, text in labels.items() if text}
         return positions
 
@@ -40,25 +44,31 @@ class Statistical(Table):
         if self._catalog is None:
             return {}
         try:
-            with self._catalog.open() as file:
-                return pyreadstat.read_sas7bcat(file, encoding=self._encoding)[1].value_labels
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError):
+            return self._load(self._catalog, "sas7bcat")[1]["value_labels"]
+        except subprocess.SubprocessError:
             raise self._catalog.fault("is no SAS catalog. Name the .sas7bcat file.") from None
 
-    @property
-    def _encoding(self) -> str | None:
-        return self.layout.encoding and self.layout.encoding.replace("iso8859", "iso-8859")
-
-    def _load(self, **options: Any) -> tuple[dict[str, list[Any]], Any]:
-        read = getattr(pyreadstat, f"read_{self._form}")
-        with self.file.open() as file:
-            return read(file, output_format="dict", encoding=self._encoding, **options)
+    def _load(self, file: InputFile, form: str, **options: Any) -> tuple[dict[str, Any], Any]:
+        if self.layout.encoding:
+            options["encoding"] = self.layout.encoding.replace("iso8859", "iso-8859")
+        child = subprocess.run(
+            [sys.executable, "-P", Path(__file__).with_name("readstat_child.py")],
+            input=pickle.dumps((form, str(file.path), options)),
+            capture_output=True,
+            check=True,
+            timeout=_PATIENCE_SECONDS + file.path.stat().st_size / _SLOWEST_BYTES_A_SECOND,
+        )
+        return pickle.loads(child.stdout)
 
     def _read(self, faults: Findings) -> Iterator[Batch]:
         done, rows = 0, _PART_ROWS
-        while rows == _PART_ROWS and done != self._about.number_rows:
+        while rows == _PART_ROWS and done != self._about["number_rows"]:
             part, _ = self._load(
-                usecols=list(self._names.values()), row_offset=done, row_limit=_PART_ROWS
+                self.file,
+                self._form,
+                usecols=list(self._names.values()),
+                row_offset=done,
+                row_limit=_PART_ROWS,
             )
             rows = len(next(iter(part.values())))
             for start in range(0, rows, BATCH_ROWS):
@@ -69,10 +79,10 @@ class Statistical(Table):
                 }
                 yield Batch.of(columns, range(done + start + 1, done + end + 1))
             done += rows
-        if done < (self._about.number_rows or 0):
+        if done < (self._about["number_rows"] or 0):
             raise EOFError
 
     def _as_text(self, column: str, values: list[Any]) -> list[str]:
-        single = self._about.readstat_variable_types[column] == "float"
+        single = self._about["readstat_variable_types"][column] == "float"
         exact_below = EXACT_IN_SINGLE if single else EXACT_IN_DOUBLE
         return [cell_text(value, exact_below) for value in values]

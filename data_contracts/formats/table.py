@@ -85,9 +85,14 @@ class Table(ABC):
         except BaseException as error:  # a panic in a Rust library is no Exception
             if isinstance(error, OSError) and error.errno in PASSING:
                 raise
+            if isinstance(error, MemoryError):
+                raise self.file.fault(
+                    "needs more memory than there is. Free some, or use CSV or Parquet, which "
+                    "are read in parts."
+                ) from None
             raise self.file.fault(
-                f"cannot be read as {self.kind} ({type(error).__name__}). It may be damaged, cut "
-                "short or protected by a password. Ask for a new copy."
+                f"cannot be read as {self.kind}. It may be damaged, cut short or protected by a "
+                "password. Ask for a new copy."
             ) from None
 
     def _too_many_fields(self) -> str:

@@ -28,6 +28,7 @@ def bands(study):
         ["33239", "33240.5", "22275"],
         ["01JAN1991", "2 January 1991", "Dec 25, 1960"],
         ["30", "29.9", " 60 "],
+        ["3.0e+01", "29,0", "6.000000E+01"],
         ["30-49", "18-29", "50-64"],
     ],
     ids=lambda written: written[2],
@@ -88,6 +89,8 @@ def test_codes_for_unknown_ages_and_an_open_last_band(tmp_path):
 
 
 def test_a_spell_that_is_no_date_stops_the_run(tmp_path):
-    a = "id,from,to\n1,2020-01-01,open\n"
+    a = "id,from,to\n1,2020-01-01,open\n2,2020-01-01,NA\n"
     study = two_registers(tmp_path, a, "id\n1\n", 'spell = ["from", "to"]', "")
     assert 'column "to" has 1 row (first: line 2) with a value that is no date' in refusal(study)
+    keys = 'spell = ["from", "to"]\nunknown = { to = ["open"] }'
+    assert account_of(linked(two_registers(tmp_path, a, "id\n1\n", keys, "")), "a")["kept"] == 2

@@ -53,6 +53,7 @@ WRITERS = {
     "xpt": lambda path: pyreadstat.write_xport(PEOPLE, path),
     "sas7bdat": lambda path: path.write_bytes((FILES / "care.sas7bdat").read_bytes()),
 }
+THROUGH_READSTAT = ("sav", "zsav", "dta", "xpt", "sas7bdat")  # each read starts a process
 
 
 def damaged(rng, content):
@@ -106,11 +107,21 @@ def test_damaged_registers(form, tmp_path, capfd):
     content = (tmp_path / "a").read_bytes()
     assert read_register(study) == ""
     messages = []
-    for seed in range(ROUNDS):
+    for seed in range(ROUNDS // 30 if form in THROUGH_READSTAT else ROUNDS):
         (tmp_path / "a").write_bytes(damaged(random.Random(seed), content))
         messages.append(read_register(study))
+    (tmp_path / "a").write_bytes(content[:-70])
+    messages.append(read_register(study))
     assert any(messages) and not any("SECRET0" in message for message in messages)
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_file_that_crashes_readstat(tmp_path):
+    study = two_registers(tmp_path, None, "", name="a")
+    WRITERS["sav"](tmp_path / "a")
+    content = (tmp_path / "a").read_bytes()
+    (tmp_path / "a").write_bytes(content.replace(b"man     ", b"man  \xac  ", 1))
+    assert "cannot be read as an SPSS, Stata or SAS file" in read_register(study)
 
 
 def test_damaged_tables_of_counts(tmp_path):

@@ -157,9 +157,10 @@ def test_windows_paths(written, load, tmp_path):
         (changed('[registers.b]\npath = "b.csv"\n' + ID, ""), "needs 2 to 16 lists"),
         (changed('"Zoë"', "“Zoë”"), "is not valid TOML: Invalid value (at line 2"),
         ("x = " + "[" * 5000, "is not valid TOML"),
+        (STUDY.encode() + b"# \xe9", "Save it as UTF-8"),
         ("#" * 1_000_001, "the limit for a study file"),
     ],
-    ids=lambda value: value[-30:],
+    ids=lambda value: repr(value)[-30:],
 )
 def test_a_fault_says_where_what_and_what_to_do(text, message, load, tmp_path):
     with pytest.raises(InputError) as caught:

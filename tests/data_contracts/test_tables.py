@@ -39,7 +39,15 @@ def test_published_tables_read_as_pandas_reads_them(name):
 
 
 @pytest.mark.parametrize(
-    ("no", "yes"), [("0", "1"), ("FALSE", "True"), ("no", " YES "), ("0.0", "1.0"), ("N", "Y")]
+    ("no", "yes"),
+    [
+        ("0", "1"),
+        ("FALSE", "True"),
+        ("no", " YES "),
+        ("0.0", "1.0"),
+        ("N", "Y"),
+        ("0.000e+00", "1.000e+00"),
+    ],
 )
 def test_list_columns(no, yes, read):
     frame, _ = read(f"A,B,count\n{yes},{no},3\n{yes},{yes},4\n")
@@ -146,6 +154,19 @@ def test_na_is_a_level_until_it_is_called_unknown(read):
     assert cells(frame) == {(1, 1, "NA"): 2, (1, 1, "1"): 7}
     assert "--unknown NA" in warning
     assert cells(read(text, ["x"], unknown=["NA"])[0]) == {(1, 1, None): 2, (1, 1, "1"): 7}
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("A,B,x,count\n1,1,a,2\n1,1,Total,2\n", "sums of other rows"),
+        ("A,B,x,count\n1,1,ºü³°²ñ,2\n", "--encoding"),
+        ("Year,A,B,x,count\n2020,1,1,a,2\n2021,1,1,a,2\n", 'column "year" has several values'),
+    ],
+)
+def test_doubtful_tables_are_read_with_a_warning(text, warning, read):
+    (found,) = read(text, ["x"])[1]
+    assert warning in found
 
 
 def test_an_identifier_named_as_a_covariate_is_refused_and_not_shown(read):

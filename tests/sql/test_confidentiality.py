@@ -48,6 +48,13 @@ def test_a_shifted_identifier_is_never_shown(rows, secret, tmp_path):
     assert secret not in refusal(two_registers(tmp_path, a, GOOD))
 
 
+def test_an_identifier_taken_for_a_covariate_is_refused_without_reading_on(tmp_path):
+    a = "id,sex\n" + "".join(f"{number},SECRET{number}\n" for number in range(5000))
+    message = refusal(two_registers(tmp_path, a, GOOD))
+    assert "at least 1,001 rows" in message and "wrong column" in message
+    assert "SECRET" not in message
+
+
 def test_tokens_keep_identifiers_apart_and_differ_between_runs():
     rng = random.Random(1)
     ids = list({"".join(rng.choices("ab", k=rng.randrange(1, 50))) for _ in range(5000)})

@@ -70,6 +70,11 @@ def test_scientific_notation_stops_the_run_whatever_the_width(rounded, tmp_path)
     assert "1 row (first: line 3) with an identifier in scientific notation" in refusal(study)
 
 
+def test_a_whole_number_that_was_a_float_links_to_its_text(tmp_path):
+    a, b = ids("123.0", "12.10", "4.1"), ids("123", "12.1", "4.1")
+    assert patterns(tmp_path, a, b) == {(1, 1): 2, (1, 0): 1, (0, 1): 1}
+
+
 def test_marks_for_no_value_link_nobody(tmp_path):
     a = b = ids(1, "NA", "NULL", "0")
     assert patterns(tmp_path, a, b) == {(1, 1): 2}
