@@ -144,7 +144,7 @@ def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) ->
         labels,
         loc="upper left",
         ncols=legend_shape(labels, figure.get_figwidth())[0],
-        borderaxespad=0.1,
+        borderaxespad=0.3,
         columnspacing=1.3,
         handletextpad=0.5,
     )

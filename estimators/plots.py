@@ -119,7 +119,7 @@ def models(models: pd.DataFrame, criterion: str = "aic") -> Figure:
     best.set_markeredgecolor(style.INK)
     style.add_legend(figure, [best, others, near], ["Chosen", "Other models", "Near the best"])
     style.label_x(figure, f"{criterion.upper()} above the best model")
-    span = f"{totals.min():,.0f} to {totals.max():,.0f}"
+    span = _span(totals.min(), totals.max())
     return _described(figure, f"The totals of {len(totals):,} models", [span])
 
 
@@ -178,7 +178,7 @@ def bootstrap(
     axes.locator_params(axis="x", nbins=4 if high < 1e6 else 3)
     axes.grid(axis="x")
     style.label_x(figure, "Total, with the estimate and its interval")
-    spans = [f"{low:,.0f} to {high:,.0f}" for low, high in totals[["lower", "upper"]].to_numpy()]
+    spans = [_span(*limits) for limits in totals[["lower", "upper"]].to_numpy()]
     return _described(figure, "Histograms of the total, with intervals", totals.index, spans)
 
 
@@ -198,15 +198,15 @@ def bias(bias: pd.DataFrame, covariates: Sequence[str] = ()) -> Figure:
     checked = bias[np.isfinite(bias["relative_bias"].astype(float))]
     _require(len(checked), "There is no bias check: it needs replicates and an ML estimate.")
     groups = [
-        ", ".join(f"{name} {row[name]}" for name in covariates if row[name] != SUMMED) or "total"
+        tuple((name, row[name]) for name in covariates if row[name] != SUMMED)
         for row in checked.to_dict("records")
     ]
     rows = {group: row for row, group in enumerate(list(dict.fromkeys(groups))[:MOST_ROWS])}
-    checked = checked.assign(row=[rows.get(group, np.nan) for group in groups]).dropna(subset="row")
+    checked = checked.set_axis([rows.get(group, -1) for group in groups]).drop(-1, errors="ignore")
     names = list(dict.fromkeys(checked["estimator"]))
     labels = [plain(name) for name in names]
     figure, axes = style.page_of_rows(
-        [plain(group) for group in rows],
+        [plain(_group_name(group)) for group in rows],
         row=max(0.21, 0.06 * len(names), 0.8 / len(rows)),
         top=style.legend_shape(labels)[1],
     )
@@ -215,7 +215,7 @@ def bias(bias: pd.DataFrame, covariates: Sequence[str] = ()) -> Figure:
     for position, name in enumerate(names):
         own = checked[checked["estimator"] == name]
         percent, large = 100 * own["relative_bias"].to_numpy(), own["large"].to_numpy(dtype=bool)
-        place = own["row"].to_numpy() + 0.55 * ((position + 0.5) / len(names) - 0.5)
+        place = own.index.to_numpy() + 0.55 * ((position + 0.5) / len(names) - 0.5)
         look = style.look(position) | {"markersize": 5}
         handles.append(_dots(axes, percent[~large], place[~large], **look, markerfacecolor="white"))
         _dots(axes, percent[large], place[large], **look)
@@ -246,9 +246,7 @@ def sensitivity(sensitivity: pd.DataFrame) -> Figure:
     _spaced_ticks(axes.xaxis, np.log(ratios), [f"{ratio:.3g}" for ratio in ratios])
     style.add_legend(figure, handles, labels)
     style.label_x(figure, "Odds ratio at which the term is fixed")
-    spans = [
-        f"{own['estimate'].min():,.0f} to {own['estimate'].max():,.0f}" for own in curves.values()
-    ]
+    spans = [_span(own["estimate"].min(), own["estimate"].max()) for own in curves.values()]
     return _described(figure, "The total against the odds ratio", curves, spans)
 
 
@@ -268,6 +266,17 @@ def terms(terms: pd.DataFrame) -> Figure:
 def _described(figure: Figure, subject: str, *columns: Iterable[str]) -> Figure:
     figure.set_label(f"{subject}: {'; '.join(map(' '.join, zip(*columns, strict=True)))}.")
     return figure
+
+
+def _group_name(group: Sequence[tuple[str, str]]) -> str:
+    """With its covariate where it has one; two or more leave room for the levels only."""
+    if len(group) == 1:
+        return " ".join(group[0])
+    return ", ".join(level for _, level in group) or "total"
+
+
+def _span(low: float, high: float) -> str:
+    return "none" if np.isnan(low) else f"{low:,.0f} to {high:,.0f}".replace("inf", "∞")
 
 
 def _pattern_names(patterns: np.ndarray, lists: Sequence[str]) -> list[str]:
@@ -290,8 +299,10 @@ def _totals(frame: pd.DataFrame, covariates: Sequence[str]) -> pd.DataFrame:
 
 
 def _dots(axes: Axes, x: np.ndarray, y: np.ndarray, **look: Any) -> Any:
-    look = {"marker": "o", "markersize": 3.5, "rasterized": len(x) > MOST_VECTOR_DOTS} | look
-    return axes.plot(x, y, **look | {"linestyle": "none"})[0]
+    usual: dict[str, Any] = {"marker": "o", "markersize": 3.5}
+    usual["rasterized"] = len(x) > MOST_VECTOR_DOTS
+    usual.update(look, linestyle="none")
+    return axes.plot(x, y, **usual)[0]
 
 
 def _page_of_totals(totals: np.ndarray, top: float) -> tuple[Figure, Axes]:

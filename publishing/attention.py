@@ -12,6 +12,7 @@ from undercount.publishing import series, wording
 from undercount.publishing.comparing import describe
 from undercount.publishing.edition import TOTAL, Edition
 from undercount.publishing.notes import interactions
+from undercount.publishing.proof import warnings_across_releases
 from undercount.publishing.wording import ENGLISH, counted, number, percent
 
 LARGE_CHANGE = 0.10
@@ -29,6 +30,7 @@ class Item:
 
 def attention(edition: Edition) -> list[Item]:
     return [
+        *_folded("Disclosure across releases", warnings_across_releases(edition)[::-1]),
         *_statuses(edition),
         *_revisions(edition),
         *(Item("This run", text) for text in edition.warnings),
@@ -67,21 +69,28 @@ def _warnings(edition: Edition) -> Iterator[Item]:
 
 
 def _revisions(edition: Edition) -> Iterator[Item]:
+    """An item for each set of causes, with the latest year that it touched."""
     if edition.revisions is None:
         return
-    figures = edition.revisions.figures
-    covariates = figures.columns[2:-2]
-    for year, own in figures.groupby("year"):
-        text = f"{year}: {counted(len(own), 'figure')} changed."
-        totals = own[(own[covariates] == TOTAL).all(axis=1)]
-        for row in totals[totals["estimator"] == edition.estimators[0]].to_dict("records"):
-            text += (
-                f" The {row['estimator']} total went from {number(row['before'])} to "
-                f"{number(row['after'])} ({percent(row['after'] / row['before'] - 1, True)})."
-            )
-        if causes := edition.revisions.causes.get(year):
-            text += f" Why: {describe(causes)}."
-        yield Item(f"Revised since release {edition.revisions.release}", text)
+    by_cause = defaultdict(list)
+    for year, own in reversed(list(edition.revisions.figures.groupby("year"))):
+        causes = describe(edition.revisions.causes.get(year, ()))
+        by_cause[causes].append((year, f"{year}: {_revised(own, edition.estimators[0])}"))
+    for causes, found in by_cause.items():
+        years, lines = zip(*found, strict=True)
+        topic = f"{ENGLISH.years(years)} revised since release {edition.revisions.release}"
+        yield Item(topic, f"{lines[0]} Why: {causes}." if causes else lines[0], lines[1:])
+
+
+def _revised(figures: pd.DataFrame, headline: str) -> str:
+    withdrawn = int(figures["after"].isna().sum())
+    counts = {"changed": len(figures) - withdrawn, "withdrawn": withdrawn}
+    text = ", ".join(f"{counted(count, 'figure')} {how}" for how, count in counts.items() if count)
+    totals = figures[(figures[figures.columns[2:-2]] == TOTAL).all(axis=1)].dropna()
+    for before, after in totals.loc[totals["estimator"] == headline, ["before", "after"]].values:
+        share = percent(after / before - 1, signed=True)
+        text += f". The {headline} total went from {number(before)} to {number(after)} ({share})"
+    return f"{text}."
 
 
 def _large_changes(edition: Edition) -> Iterator[Item]:
@@ -123,16 +132,12 @@ def _new_dependence(edition: Edition, change: wording.Row) -> str:
 
 def _disclosure(edition: Edition) -> Iterator[Item]:
     public = series.public_series(edition)
-    before = series.beside_last_release(edition)
     estimates = pd.concat(each.frames["estimates"].assign(year=each.year) for each in edition.years)
     shown = public.merge(estimates[[*edition.keys, "known", "observed"]], on=edition.keys)
     telling = np.isclose(shown["estimate"], shown["observed"], rtol=0, atol=0.5)
     telling |= shown["lower"] == shown["known"]
     cases = {
         "Suppressed in the public tables": public[public["status"] == series.SUPPRESSED],
-        "Suppressed now, but published in the last release": before[
-            before["status"] == series.SUPPRESSED
-        ],
         "A public number equals the count of people seen, which round_to can hide": shown[telling],
     }
     for topic, rows in cases.items():

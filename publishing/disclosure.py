@@ -81,11 +81,15 @@ def _search(table: Table, small: Mask, costs: Floats) -> tuple[Mask, bool]:
         if solved.x is None:
             break
         hidden = solved.x > 0.5
-        exposed = np.flatnonzero(_exposed(table, hidden))
-        if not len(exposed):
+        exposed = _positions(_exposed(table, hidden))
+        if not exposed:
             return hidden, True
         cuts += [_cut(figure, _witnesses(table, hidden, figure)) for figure in exposed]
     return hidden, False
+
+
+def _positions(mask: Mask) -> list[int]:
+    return np.flatnonzero(mask).tolist()
 
 
 def _cut(figure: int, witnesses: Mask) -> Floats:
@@ -107,7 +111,7 @@ def _parent_cuts(table: Table) -> list[Floats]:
             parts &= ~family
             if sizes[family].sum() == sizes[parent]:
                 family[parent] = True
-                cuts += [_cut(member, family) for member in np.flatnonzero(family)]
+                cuts += [_cut(member, family) for member in _positions(family)]
     return cuts
 
 
@@ -127,8 +131,8 @@ def _greedy(table: Table, small: Mask, costs: Floats, proposal: Mask) -> Mask:
         hidden = secret.copy()
         for figure in order[~secret[order]]:
             hidden[figure] = not _learn(unknown, figure, secret)
-        exposed = np.flatnonzero(_exposed(table, hidden) & small)
-        if not len(exposed):
+        exposed = _positions(_exposed(table, hidden) & small)
+        if not exposed:
             return hidden & ~_exposed(table, hidden)
         # Only empty strata can have done this, as the pass above does not see them.
         for figure in exposed:
@@ -156,8 +160,8 @@ def _learn(unknown: Floats, figure: int, secret: Mask | None = None) -> bool:
 
 def _exposed(table: Table, hidden: Mask) -> Mask:
     """The hidden figures that the shown ones settle."""
-    unknown = table.sums * ~_known_empty(table, hidden) * 1.0
-    for figure in np.flatnonzero(~hidden):
+    unknown = (table.sums & ~_known_empty(table, hidden)).astype(float)
+    for figure in _positions(~hidden):
         _learn(unknown, figure)
     return hidden & (np.abs(unknown).max(axis=1) < ZERO)
 

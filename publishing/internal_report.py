@@ -103,7 +103,7 @@ def _line(edition: Edition, year: Evidence) -> str:
 def _series(
     edition: Edition, years: Mapping[int, Evidence], changes: Mapping[tuple[int, str], Row]
 ) -> Table:
-    rows = [
+    rows: list[list[str | Cell]] = [
         [
             str(year),
             number(own.frames["counts"]["count"].sum()),

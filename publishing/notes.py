@@ -5,12 +5,13 @@ They draw on settings, models and the public table, and never on a count of peop
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from undercount.publishing import series
 from undercount.publishing.edition import TOTAL, Edition
 from undercount.publishing.series import NO_ESTIMATE, NOT_AVAILABLE, PUBLISHED, SUPPRESSED
 from undercount.publishing.texts import Texts
@@ -103,7 +104,47 @@ def assumptions(texts: Texts) -> list[str]:
     return [texts.say(f"assumption_{name}") for name in ASSUMPTIONS]
 
 
-def interactions(model: str | None) -> list[Sequence[str]]:
+def revisions(edition: Edition, texts: Texts) -> Iterator[str]:
+    """What the public tables show differently since the last release, and why."""
+    last = edition.revisions
+    if last is None:
+        yield texts.say("revisions_first")
+        return
+    revised = _revised_years(edition)
+    if not revised["some"]:
+        yield texts.say("revisions_none", release=last.release)
+    before = set(last.public["year"][last.public["status"] != NOT_AVAILABLE])
+    now = {stored.year for stored in edition.years}
+    for name, years in (revised | {"added": now - before, "withdrawn": before - now}).items():
+        if years:
+            yield texts.say(f"revisions_{name}", years=texts.years(years), release=last.release)
+    by_cause = defaultdict(list)
+    for year in sorted(set.union(*revised.values()) & set(last.causes)):
+        kinds = dict.fromkeys(cause.kind for cause in last.causes[year])
+        by_cause[texts.listing(texts.say(f"cause_{kind}") for kind in kinds)].append(year)
+    for causes, affected in by_cause.items():
+        if causes:
+            yield texts.say("revisions_cause", years=texts.years(affected), causes=causes)
+    if edition.reason:
+        yield texts.say("revisions_reason", reason=edition.reason)
+
+
+def _revised_years(edition: Edition) -> dict[str, set[int]]:
+    """The years with other estimates, with other limits only, and with fewer figures."""
+    pairs = series.beside_last_release(edition)
+    fewer = series.last_published(edition)["year"].value_counts() - pairs["year"].value_counts()
+    now, before = pairs[["lower", "upper"]], pairs[["lower_before", "upper_before"]]
+    moved = ~np.isclose(now, before, rtol=0, equal_nan=True).all(axis=1)
+    estimates = set(series.public_revisions(edition)["year"])
+    return {
+        "some": estimates,
+        "limits": set(pairs["year"][moved & (pairs["status"] == PUBLISHED)]) - estimates,
+        "suppressed": set(pairs["year"][pairs["status"] == SUPPRESSED]),
+        "dropped": set(fewer.index[fewer > 0]),
+    }
+
+
+def interactions(model: str | None) -> list[tuple[str, ...]]:
     """The variables of each interaction in a spelled-out model. Backticks guard odd names."""
     terms = re.findall(r"(?:`[^`]*`|[^\s+`])+", model or "")
     split = ([name.strip("`") for name in re.findall(r"`[^`]*`|[^:`]+", term)] for term in terms)

@@ -12,7 +12,14 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from undercount.publishing.edition import TOTAL, Edition
-from undercount.publishing.series import NUMBERS, SUPPRESSED, public_changes, public_series, strata
+from undercount.publishing.series import (
+    NUMBERS,
+    SUPPRESSED,
+    last_published,
+    public_changes,
+    public_series,
+    strata,
+)
 
 MOVED = 1e-4  # people: far above the solver's tolerance
 
@@ -46,6 +53,20 @@ def prove(
             }
         )
     return pd.DataFrame(rows)
+
+
+def warnings_across_releases(edition: Edition) -> list[str]:
+    """Each release is protected on its own. Say where the last one's figures undo that."""
+    if edition.revisions is None:
+        return []
+    both = prove(edition, pd.concat([public_series(edition), last_published(edition)]))
+    return [
+        f"{year}: {count:,} of the suppressed figures can be worked out, exactly or nearly, by "
+        f"someone who also has release {edition.revisions.release}. Withdraw that release, or keep "
+        "its margins and threshold."
+        for year, count in zip(both["year"], both["derivable"], strict=True)
+        if count
+    ]
 
 
 def _sums(figures: pd.DataFrame, cells: pd.DataFrame, covariates: list[str]) -> sparse.csr_array:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
 from itertools import groupby
 from pathlib import Path
@@ -17,7 +17,7 @@ from undercount.publishing.edition import TOTAL, Edition, Group
 from undercount.publishing.formats import DOWNLOADS
 from undercount.publishing.images import Image
 from undercount.publishing.pages import Cell, Table, write_page
-from undercount.publishing.series import NOT_AVAILABLE, PUBLISHED, SUPPRESSED
+from undercount.publishing.series import PUBLISHED
 from undercount.publishing.series_figure import Panel, series_figure
 from undercount.publishing.texts import Texts, texts_of, year_range
 
@@ -52,7 +52,7 @@ def write_public_report(edition: Edition, folder: Path) -> list[Image]:
         signs=notes.signs(edition, texts, public),
         table_notes=notes.table_notes(edition, texts),
         downloads=texts.listing(DOWNLOADS),
-        revisions=list(report.revision_sentences()),
+        revisions=list(notes.revisions(edition, texts)),
         revision_tables=report.revision_tables(),
         method=notes.method(edition, texts),
         estimators=notes.estimators(edition, texts),
@@ -79,7 +79,6 @@ class PublicReport:
         self.texts = texts_of(edition)
         self.title = self.texts.say("title", title=edition.title)
         self.public = series.public_series(edition)
-        self.revised = series.public_revisions(edition)
         self.figure = self._by_key(self.public)
         self.change = self._by_key(series.public_changes(edition))
         self.latest = edition.years[-1].year
@@ -111,7 +110,8 @@ class PublicReport:
     def figures(self, folder: Path) -> list[tuple[str, list[Image], str]]:
         """Save the figures, and return for each margin a heading, its pictures and a remark."""
         folder.mkdir(parents=True, exist_ok=True)
-        sections, room = [], MOST_PANELS
+        sections: list[tuple[str, list[Image], str]] = []
+        room = MOST_PANELS
         for number, (margin, groups) in enumerate(self.edition.margins.items()):
             if len(groups) > room:
                 remark = self.texts.say("figure_left_out", margin=self._margin_name(margin))
@@ -177,24 +177,21 @@ class PublicReport:
             if margin
             for part in _split(groups, MOST_COLUMNS)
         ]
-        if self.change:
-            since = self.edition.years[-2].year
-            rows = [
-                [
-                    self._full_group(group),
-                    *(
-                        self._cell(self.figure[year, estimator, *group])
-                        for year in (since, self.latest)
-                    ),
-                    self._cell(self.change[self.latest, estimator, *group], "change"),
-                ]
-                for group in self.edition.groups
+        return [*tables, self._change_table(estimator)] if self.change else tables
+
+    def _change_table(self, estimator: str) -> Table:
+        say, years = self.texts.say, [stored.year for stored in self.edition.years[-2:]]
+        rows: list[list[str | Cell]] = [
+            [
+                self._full_group(group),
+                *(self._cell(self.figure[year, estimator, *group]) for year in years),
+                self._cell(self.change[self.latest, estimator, *group], "change"),
             ]
-            caption = say("table_changes", since=since, year=self.latest, estimator=name)
-            tables.append(
-                Table(caption, [say("group"), str(since), str(self.latest), say("change")], rows)
-            )
-        return tables
+            for group in self.edition.groups
+        ]
+        name = self.texts.estimator(estimator)
+        caption = say("table_changes", since=years[0], year=years[1], estimator=name)
+        return Table(caption, [say("group"), *map(str, years), say("change")], rows)
 
     def _year_rows(self, columns: Sequence[tuple[str, ...]]) -> list[list[str | Cell]]:
         """A row for each year, the latest first. A run of gap years shares one."""
@@ -215,51 +212,12 @@ class PublicReport:
     def _limits(self, row: dict[str, Any], signed: bool) -> dict[str, str]:
         return {name: self.texts.number(row[name], signed=signed) for name in ("lower", "upper")}
 
-    def revision_sentences(self) -> Iterator[str]:
-        texts, revisions = self.texts, self.edition.revisions
-        if revisions is None:
-            yield texts.say("revisions_first")
-            return
-        revised = set(self.revised["year"])
-        key = "revisions_some" if revised else "revisions_none"
-        yield texts.say(key, years=texts.years(revised), release=revisions.release)
-        last = revisions.public
-        before = set(last["year"][last["status"] != NOT_AVAILABLE])
-        now = {stored.year for stored in self.edition.years}
-        pairs = series.beside_last_release(self.edition)
-        moved = ~np.isclose(
-            pairs[["lower", "upper"]],
-            pairs[["lower_before", "upper_before"]],
-            rtol=0,
-            equal_nan=True,
-        )
-        suppressed = set(pairs["year"][pairs["status"] == SUPPRESSED])
-        limits = set(pairs["year"][moved.any(axis=1) & (pairs["status"] == PUBLISHED)]) - revised
-        lines = {
-            "limits": limits,
-            "suppressed": suppressed,
-            "added": now - before,
-            "withdrawn": before - now,
-        }
-        for name, years in lines.items():
-            if years:
-                yield texts.say(f"revisions_{name}", years=texts.years(years))
-        by_cause = defaultdict(list)
-        for year in sorted(revised | limits | suppressed):
-            kinds = dict.fromkeys(cause.kind for cause in revisions.causes.get(year, ()))
-            by_cause[texts.listing(texts.say(f"cause_{kind}") for kind in kinds)].append(year)
-        for causes, affected in by_cause.items():
-            if causes:
-                yield texts.say("revisions_cause", years=texts.years(affected), causes=causes)
-        if self.edition.reason:
-            yield texts.say("revisions_reason", reason=self.edition.reason)
-
     def revision_tables(self) -> list[tuple[str, Table]]:
         """For each estimator with a revision, the headline first: a label and the table."""
         say, number = self.texts.say, self.texts.number
         header = [say(key) for key in ("year", "group", "before", "after", "difference")]
-        rows = defaultdict(list)
-        for key, row in self._by_key(self.revised).items():
+        rows: dict[str, list[list[str | Cell]]] = defaultdict(list)
+        for key, row in self._by_key(series.public_revisions(self.edition)).items():
             year, estimator, *group = key
             change = row["estimate"] - row["estimate_before"]
             after = self._cell(row | {"lower": np.nan})

@@ -91,18 +91,23 @@ def public_changes(edition: Edition) -> pd.DataFrame:
     return changes
 
 
+def last_published(edition: Edition) -> pd.DataFrame:
+    """The figures that the last release published, as far as today's covariates can name them."""
+    last = public_series(edition)[:0] if edition.revisions is None else edition.revisions.public
+    theirs = last.columns[2 : last.columns.get_loc("estimate")]
+    dropped = [name for name in theirs if name not in edition.levels]
+    last = last[(last[dropped] == TOTAL).all(axis=1) & (last["status"] == PUBLISHED)]
+    last = last.assign(**{name: TOTAL for name in edition.covariates if name not in last})
+    return last[[*edition.keys, *NUMBERS]]
+
+
 def beside_last_release(edition: Edition) -> pd.DataFrame:
     """The public figures that the last release published too, with `estimate_before` and so on.
 
     Revisions are told from these two public tables alone, so they can add nothing to them.
     """
-    now = public_series(edition)
-    last = now.iloc[:0] if edition.revisions is None else edition.revisions.public
-    theirs = last.columns[2 : last.columns.get_loc("estimate")]
-    dropped = [name for name in theirs if name not in edition.levels]
-    last = last[(last[dropped] == TOTAL).all(axis=1) & (last["status"] == PUBLISHED)]
-    last = last.assign(**{name: TOTAL for name in edition.covariates if name not in last})
-    return now.merge(last[[*edition.keys, *NUMBERS]], on=edition.keys, suffixes=("", "_before"))
+    last = last_published(edition)
+    return public_series(edition).merge(last, on=edition.keys, suffixes=("", "_before"))
 
 
 def public_revisions(edition: Edition) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The series with each estimator's intervals, a panel for each group: the paper's Figure 1."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
 from matplotlib.ticker import MaxNLocator
 
 from undercount.estimators import plot_style as style
@@ -17,7 +18,7 @@ from undercount.publishing.texts import Texts
 
 WIDE = 2 * style.WIDTH
 HEADROOM = 3  # an upper limit past this many times the largest estimate would flatten the series
-SIGNS = {SUPPRESSED: "x", NO_ESTIMATE: "$?$"}
+SIGNS = {SUPPRESSED: "x", NO_ESTIMATE: MarkerStyle("o", fillstyle="none")}
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,15 @@ def series_figure(
     height = top + down * -(-len(panels) // columns) + 0.18 * len(footer)
     figure.set_size_inches(width, height)
     page = np.array([width, height])
-    indent = 0.15 + style.width_of(texts.number(axes.get_ylim()[1]) for axes in figure.axes)
+    indent = 0.2 + style.width_of(texts.number(axes.get_ylim()[1]) for axes in figure.axes)
     for number, (axes, panel) in enumerate(zip(figure.axes, panels, strict=True)):
         left, up = across * (number % columns), height - top - down * (number // columns)
         corner, size = (left + indent, up - down + 0.35), (across - indent - 0.15, down - 0.75)
         axes.set_position((*corner / page, *size / page))
         title = plain(panel.title, int(9 * across))
-        figure.text(*(left + 0.06, up - 0.25) / page, title, size=11, weight="bold")
+        figure.text((left + 0.1) / width, (up - 0.25) / height, title, size=11, weight="bold")
     small_print = "\n".join(plain(line, int(15 * width)) for line in footer)
-    figure.text(*(0.06, 0.06) / page, small_print, size=8.5, color=GREY, va="bottom")
+    figure.text(0.1 / width, 0.06 / height, small_print, size=8.5, color=GREY, va="bottom")
     style.add_legend(figure, list(handles.values()), list(handles))
     return figure
 
@@ -115,7 +116,7 @@ def _intervals(axes: Axes, x: np.ndarray, rows: pd.DataFrame, top: float, colour
     return axes.plot(beyond, np.full(len(beyond), top), "^", markersize=5, **look)[0]
 
 
-def _absences(axes: Axes, rows: pd.DataFrame, texts: Texts) -> Mapping[str, Any]:
+def _absences(axes: Axes, rows: pd.DataFrame, texts: Texts) -> dict[str, Any]:
     """Say why the headline has no figure: a band for a gap year, and otherwise a sign."""
     handles: dict[str, Any] = {}
     gaps = (rows["status"] == NOT_AVAILABLE).groupby(rows["year"]).all()
@@ -126,9 +127,9 @@ def _absences(axes: Axes, rows: pd.DataFrame, texts: Texts) -> Mapping[str, Any]
     for status, sign in SIGNS.items():
         years = headline["year"][headline["status"] == status]
         if len(years):
-            look: dict[str, Any] = {"marker": sign, "color": GREY, "linestyle": "none"}
-            marks = axes.plot(
-                years, [0.06] * len(years), transform=axes.get_xaxis_transform(), **look
-            )
+            look: dict[str, Any] = {"marker": sign, "color": style.INK, "linestyle": "none"}
+            # On the axis itself, where nobody takes the sign for a value.
+            look |= {"transform": axes.get_xaxis_transform(), "clip_on": False, "markersize": 8}
+            marks = axes.plot(years, np.zeros(len(years)), markeredgewidth=1.2, **look)
             handles[plain(texts.say(status), 45)] = marks[0]
     return handles

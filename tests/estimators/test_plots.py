@@ -11,7 +11,17 @@ from matplotlib.text import Text
 
 from undercount.estimators import estimate
 
-PLOTS = ["overlap", "imputation", "search", "models", "residuals", "bootstrap", "bias", "terms", "sensitivity"]
+PLOTS = [
+    "overlap",
+    "imputation",
+    "search",
+    "models",
+    "residuals",
+    "bootstrap",
+    "bias",
+    "terms",
+    "sensitivity",
+]
 
 
 @pytest.fixture(scope="module")

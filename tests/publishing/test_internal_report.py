@@ -45,14 +45,14 @@ def test_attention_gathers_warnings_changes_revisions_and_suppression():
     revisions = Revisions(3, figures, {2019: [Cause("register", "care")]}, last)
     items = said(replace(edition, revisions=revisions, warnings=["2020: care jumps."]))
     expected = [
+        "Disclosure across releases 2018: 2 of the suppressed figures can be worked out",
         "Status ml is boundary in 2018",
-        r"Revised since release 3 2019: .*5,000 to 5,500 \(\+10.0%\).*care",
+        r"2019 revised since release 3 2019: .*5,000 to 5,500 \(\+10.0%\).*care",
         "This run 2020: care jumps",
         "Warning for 2018–2020 In 2020: .*In 2019: .*In 2018: ",
         r"Large change in the total 2019 to 2020, total: \+",
         "Large change in margins .*2018 to 2019, age old",
         "Suppressed in the public tables 2018: age young; age old",
-        "Suppressed now, but published in the last release 2018",
     ]
     assert len(items) == len(expected)
     for item, pattern in zip(items, expected, strict=True):

@@ -9,17 +9,17 @@ import openpyxl
 import pandas as pd
 import pytest
 from browsing import labels, picture_labels, words
-from editions import edition_of, made_up_counts, made_up_edition, stored_year
+from editions import edition_of, made_up_counts, made_up_edition, stored_year, with_publish
 from PIL import Image
 
 from undercount.estimators import plot_style
-from undercount.publishing import public_report
+from undercount.publishing import notes, public_report
 from undercount.publishing.edition import Cause, Revisions
 from undercount.publishing.formats import DOWNLOADS, write_series
 from undercount.publishing.public_report import PublicReport, write_public_report
 from undercount.publishing.series import NUMBERS, public_series
 from undercount.publishing.series_figure import series_figure
-from undercount.publishing.texts import LANGUAGES, read_overrides
+from undercount.publishing.texts import LANGUAGES, read_overrides, texts_of
 
 LEVELS = {"age": ["young", "middle", "old"]}
 OBSERVED = {2017: [900, 1400, 30], 2018: [950, 1500, 4], 2020: [1300, 1900, 35]}
@@ -28,10 +28,6 @@ OBSERVED = {2017: [900, 1400, 30], 2018: [950, 1500, 4], 2020: [1300, 1900, 35]}
 @pytest.fixture(scope="module")
 def edition():
     return made_up_edition(LEVELS, OBSERVED)
-
-
-def with_publish(edition, **keys):
-    return replace(edition, settings={**edition.settings, "publish": {**edition.publish, **keys}})
 
 
 def published(edition, folder):
@@ -134,6 +130,15 @@ def test_revisions_are_told_with_their_cause(edition, tmp_path):
         assert expected in text
     assert "secret_name" not in text
     assert "2018 age: old" not in text
+
+
+def test_a_breakdown_that_is_dropped_is_announced(edition):
+    last = Revisions(4, pd.DataFrame(), {}, public_series(edition))
+    fewer = replace(with_publish(edition, margins=[]), revisions=last)
+    assert list(notes.revisions(fewer, texts_of(fewer))) == [
+        "No published estimate has been revised since release 4.",
+        "Some breakdowns or methods are no longer published for 2017–2018 and 2020.",
+    ]
 
 
 def test_nothing_public_depends_on_a_suppressed_number_or_on_a_count(edition, folder, tmp_path):

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from editions import edition_of, made_up_counts, made_up_edition, stored_year
+from editions import edition_of, made_up_counts, made_up_edition, stored_year, with_publish
 
 from undercount.publishing import series
 from undercount.publishing.edition import Revisions
 from undercount.publishing.errors import ReleaseError
-from undercount.publishing.proof import prove
+from undercount.publishing.proof import prove, warnings_across_releases
 from undercount.publishing.series import (
     NUMBERS,
     internal_series,
@@ -32,10 +32,6 @@ def edition():
         2020: [420, 640, 320, 99, 140, 45],
     }
     return made_up_edition(LEVELS, observed, MARGINS)
-
-
-def with_publish(edition, **keys):
-    return replace(edition, settings={**edition.settings, "publish": {**edition.publish, **keys}})
 
 
 def groups(frame):
@@ -165,6 +161,18 @@ def test_the_proof_knows_that_figures_which_sum_to_nothing_are_nothing():
     edition = made_up_edition({"age": list("abcd")}, {2018: [300, 0, 0, 40]})
     assert prove(edition).iloc[0].tolist() == [2018, 3, 0, 0, 0]
     assert prove(edition, uncovered(edition, "age == 'd'"))["derivable"].item() == 2
+
+
+def test_a_margin_of_the_last_release_can_give_a_new_secret_away(edition):
+    def after(margins):
+        last = Revisions(
+            1, pd.DataFrame(), {}, public_series(with_publish(edition, margins=margins))
+        )
+        return replace(with_publish(edition, margins=[["sex"], ["sex", "age"]]), revisions=last)
+
+    assert warnings_across_releases(after([["sex"]])) == []
+    (warning,) = warnings_across_releases(after([["age"]]))
+    assert warning.startswith("2018: 2 of the suppressed figures can be worked out")
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,5 +1,6 @@
 """Editions for tests of publishing, from made-up tables and the real estimators."""
 
+from dataclasses import replace
 from itertools import pairwise, product
 
 import numpy as np
@@ -64,3 +65,7 @@ def made_up_edition(levels, observed_by_year, margins=None, **settings):
         for year, observed in observed_by_year.items()
     ]
     return edition_of(years, margins=margins, **settings)
+
+
+def with_publish(edition, **keys):
+    return replace(edition, settings={**edition.settings, "publish": {**edition.publish, **keys}})
