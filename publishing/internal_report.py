@@ -1,7 +1,7 @@
 """The internal report of a release: what needs attention, the series, each year, the provenance."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,15 @@ from undercount.publishing.pages import Cell, Table, write_page
 from undercount.publishing.wording import ENGLISH, Row, counted, number
 from undercount.publishing.years import StoredYear
 
+Workers = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
 
 def write_internal_report(
-    edition: Edition, provenance: Mapping[str, Any], pictures: Sequence[Image], path: Path
+    edition: Edition,
+    provenance: Mapping[str, Any],
+    pictures: Sequence[Image],
+    path: Path,
+    workers: Workers = map,
 ) -> None:
     """`pictures` show the public total."""
     changes = {
@@ -32,6 +38,8 @@ def write_internal_report(
         )
         for stored in reversed(edition.years)
     }
+    drawn = dict(zip(years, workers(Evidence.sections, list(years.values())), strict=True))
+    plain = {key: each for key, each in provenance.items() if not isinstance(each, Mapping | list)}
     records = provenance.get("years", {})
     write_page(
         "internal.html",
@@ -48,22 +56,14 @@ def write_internal_report(
                 "year": stored.year,
                 "line": _line(edition, years[stored.year]),
                 "warnings": stored.summary["warnings"],
-                "sections": years[stored.year].sections(),
+                "sections": drawn[stored.year],
                 "contracts": _contracts(stored.contracts),
                 "provenance": list(_flat(records.get(str(stored.year), {}))),
             }
             for stored in reversed(edition.years)
         ],
         contracts=_contracts(provenance.get("contracts", ())),
-        provenance=list(
-            _flat(
-                {
-                    key: value
-                    for key, value in provenance.items()
-                    if not isinstance(value, Mapping | list)
-                }
-            )
-        ),
+        provenance=list(_flat(plain)),
         provenance_parts=[
             (key.capitalize(), list(_flat(value)))
             for key, value in provenance.items()

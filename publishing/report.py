@@ -9,15 +9,20 @@ import pandas as pd
 from undercount.publishing.attention import Item
 from undercount.publishing.edition import Edition
 from undercount.publishing.evidence_sections import Evidence
-from undercount.publishing.internal_report import write_internal_report
+from undercount.publishing.internal_report import Workers, write_internal_report
 from undercount.publishing.pages import write_page
 from undercount.publishing.public_report import write_public_report
 
 
-def write_reports(edition: Edition, provenance: Mapping[str, Any], folder: Path) -> None:
-    """Write both reports and the public figures into a release's folder."""
+def write_reports(
+    edition: Edition, provenance: Mapping[str, Any], folder: Path, workers: Workers = map
+) -> None:
+    """Write both reports and the public figures into a release's folder.
+
+    Drawing the years takes most of the time. `workers` maps over them, and may use other processes.
+    """
     total = write_public_report(edition, folder / "public")
-    write_internal_report(edition, provenance, total, folder / "internal" / "report.html")
+    write_internal_report(edition, provenance, total, folder / "internal" / "report.html", workers)
 
 
 def write_table_report(

@@ -1,7 +1,9 @@
 """What the internal report says of a series and of one table."""
 
 import re
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from multiprocessing import get_context
 
 import pandas as pd
 import pytest
@@ -77,6 +79,17 @@ def test_terms_that_came_and_went_and_a_broken_contract(tmp_path):
     assert "A:B in the model ● in the model ● B:C not in it · in the model ●" in text
     assert "Contracts: 1 rule, 1 broken" in text
     assert "link Sums hold BROKEN 3 1" in text
+
+
+def test_other_processes_draw_the_same_report(tmp_path):
+    def elsewhere(function, years):
+        with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+            return list(pool.map(function, years))
+
+    edition = made_up_edition(LEVELS, {2019: [400, 300], 2020: [450, 320]})
+    write_internal_report(edition, {}, [], tmp_path / "here.html")
+    write_internal_report(edition, {}, [], tmp_path / "there.html", elsewhere)
+    assert (tmp_path / "here.html").read_bytes() == (tmp_path / "there.html").read_bytes()
 
 
 def test_the_table_of_strata_is_the_papers_table_6():
