@@ -14,6 +14,7 @@ from undercount.data_contracts.formats.table import Table
 from undercount.data_contracts.names import MISSING_MARKS, fold
 
 _TIME = r"[Tt ,:]+\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([AaPp][Mm])? ?([Zz]|UTC|[+-]\d\d(:?\d\d)?)?\s*$"
+_LONG_FRACTION = r"^(\d+)[.,]\d{4,}$"
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)(?:\.0+)?", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)[-/. ] ?(\d\d?)[-/. ] ?(\d{4})", re.ASCII)
 _DAY_AND_NAME = re.compile(r"(?P<day>\d\d?)[-/. ]*(?P<month>[a-z]{3,9})[-/., ]*(?P<year>\d{4})")
@@ -104,10 +105,14 @@ def without_times(column: pa.StringArray) -> pa.StringArray:
 
 
 class DateCoder(Coder):
-    """Drops times of day first, which would make nearly every value a different one."""
+    """Drops times of day and long fractions, which make nearly every value a different one."""
 
     def _distinct(self, column: pa.StringArray) -> pa.DictionaryArray:
-        return without_times(column).dictionary_encode()
+        encoded = without_times(column).dictionary_encode()
+        whole = pc.replace_substring_regex(
+            encoded.dictionary, _LONG_FRACTION, r"\1"
+        ).dictionary_encode()
+        return whole.take(encoded.indices)
 
 
 def day_coder(table: Table, column: str, stated: str | None, empty: Iterable[str] = ()) -> Coder:

@@ -83,6 +83,10 @@ def connect(memory_limit: str, scratch: Path) -> Iterator[Database]:
                 f"Linking needs more than {memory_limit} of memory, or more room in {scratch}. "
                 "Raise `memory_limit` under [linking], or free some disk space."
             ) from None
+        except RuntimeError as error:
+            if "interrupted" not in str(error):
+                raise
+            raise KeyboardInterrupt from None  # which DuckDB rewords during a query
         except duckdb.IOException:
             raise OSError(
                 f"Linking could not write its temporary files in {scratch}. Free some disk "

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -41,22 +42,21 @@ def link(study: Study, year: int, scratch: Path) -> Linked:
 
 def _link_registers(study: Study, year: int, files: ExitStack, database: Database) -> Linked:
     readers = []
-    faults: list[str] = []
+    faults: dict[str, list[str]] = {name: [] for name in study.registers}
     for name in study.registers:
         try:
             readers.append(RegisterReader(study, name, year, files))
         except InputError as error:
-            faults += error.faults
+            faults[name] += error.faults
+    # Registers with faults are linked too, so that one go finds the faults of the others.
     _find_people(study, readers, database, faults)
-    if faults:
-        raise InputError(*faults)
-    faults, warnings = lost_zeros(database, readers)
+    warnings = lost_zeros(database, [each for each in readers if not faults[each.name]], faults)
     counts, outside = _counts(study, database)
     numbers = {reader.name: _numbers(reader, counts, outside) for reader in readers}
     overlaps = account.overlaps_frame(counts, study.lists)
-    faults = faults or plausibility.faults(readers, numbers, overlaps)
-    if faults:
-        raise InputError(*faults)
+    plausibility.add_faults(readers, numbers, overlaps, faults)
+    if any(faults.values()):
+        raise InputError(*chain(*faults.values()))
     disagreements, unknowns = _statements(study, readers, numbers, database)
     checksums = {name: file.checksum for reader in readers for name, file in reader.files.items()}
     warnings += [warning for reader in readers for warning in reader.warnings()]
@@ -73,7 +73,10 @@ def _link_registers(study: Study, year: int, files: ExitStack, database: Databas
 
 
 def _find_people(
-    study: Study, readers: Sequence[RegisterReader], database: Database, faults: list[str]
+    study: Study,
+    readers: Sequence[RegisterReader],
+    database: Database,
+    faults: dict[str, list[str]],
 ) -> None:
     packing, mask = Packing(study), Mask()
 
@@ -81,13 +84,11 @@ def _find_people(
         for reader in readers:
             try:
                 for records in reader.records():
-                    # After a fault the other files are still read, but only for their own.
-                    if not faults:
-                        tokens = mask.tokens(joined(records.key))
-                        yield [*tokens.T, *packing.pack(reader.name, records.codes, len(tokens))]
-                faults.extend(reader.faults())
+                    tokens = mask.tokens(joined(records.key))
+                    yield [*tokens.T, *packing.pack(reader.name, records.codes, len(tokens))]
             except InputError as error:
-                faults.extend((*reader.faults(), *error.faults))
+                faults[reader.name] += error.faults
+            faults[reader.name] += reader.faults()
 
     database.set("lists", len(study.lists))
     database.set("levels", [len(levels) for levels in study.levels.values()], "INTEGER[]")

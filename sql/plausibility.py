@@ -15,23 +15,28 @@ _MANY_DISAGREE = 0.5
 _ENOUGH_PEOPLE = 20
 
 
-def faults(
-    readers: Sequence[RegisterReader], numbers: Numbers, overlaps: pd.DataFrame
-) -> list[str]:
-    """Registers that are empty, or else those that share nobody with any other."""
-    if empty := [
-        _empty(each, numbers[each.name]) for each in readers if not numbers[each.name]["kept"]
-    ]:
-        return empty
-    alone = [group for group in _linked_groups(list(numbers), overlaps) if len(group) == 1]
-    return [
-        f"{reader.file.shown}: register {reader.name} shares nobody with any other register. Its "
-        "identifiers may be made with another pseudonym key, or written another way (letter "
-        "case, a prefix, dots). If it truly shares nobody, state "
-        f"{reader.layout.how_to_state('allow_no_overlap', 'true')}."
-        for reader in readers
-        if [reader.name] in alone and not reader.settings.allow_no_overlap
-    ]
+def add_faults(
+    readers: Sequence[RegisterReader],
+    numbers: Numbers,
+    overlaps: pd.DataFrame,
+    faults: dict[str, list[str]],
+) -> None:
+    """Name the registers that are empty or share nobody, unless another fault may explain it."""
+    for reader in readers:
+        if not (faults[reader.name] or numbers[reader.name]["kept"]):
+            faults[reader.name].append(_empty(reader, numbers[reader.name]))
+    groups = _linked_groups(list(faults), overlaps)
+    alone = [group[0] for group in groups if len(group) == 1]
+    if any(faults[name] for name in alone):
+        return
+    for reader in readers:
+        if reader.name in alone and not reader.settings.allow_no_overlap:
+            faults[reader.name].append(
+                f"{reader.file.shown}: register {reader.name} shares nobody with any other "
+                "register. Its identifiers may be made with another pseudonym key, or written "
+                "another way (letter case, a prefix, dots). If it truly shares nobody, state "
+                f"{reader.layout.how_to_state('allow_no_overlap', 'true')}."
+            )
 
 
 def _empty(reader: RegisterReader, numbers: Mapping[str, int]) -> str:

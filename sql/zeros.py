@@ -18,13 +18,12 @@ _COLUMNS = dict.fromkeys(("id_high", "id_low", "bare_high", "bare_low"), "uint64
 
 
 def lost_zeros(
-    database: Database, readers: Sequence[RegisterReader]
-) -> tuple[list[str], list[str]]:
-    """Faults and warnings. The files are read again only where zeros can have been lost."""
-    faults: list[str] = []
+    database: Database, readers: Sequence[RegisterReader], faults: dict[str, list[str]]
+) -> list[str]:
+    """Add faults, and return warnings. Files are read again only if zeros can have been lost."""
     warnings: list[str] = []
     if not _possible(readers):
-        return faults, warnings
+        return warnings
     for row in database.run_on("lost_zeros.sql", _COLUMNS, _both(readers)).to_pylist():
         at, unlinked, doubled, width = row.values()
         reader = readers[at]
@@ -38,7 +37,7 @@ def lost_zeros(
             "they are different people."
         )
         if unlinked:
-            faults.append(
+            faults[reader.name].append(
                 f"{start} {several(unlinked, 'identifier')} that another register writes with "
                 f"leading zeros, so the zeros seem lost. {advice}"
             )
@@ -47,7 +46,7 @@ def lost_zeros(
                 f"{start} {several(doubled, 'identifier')} both with and without leading zeros, "
                 f"and each spelling counts as a person. {advice}"
             )
-    return faults, warnings
+    return warnings
 
 
 def _possible(readers: Sequence[RegisterReader]) -> bool:

@@ -1,6 +1,7 @@
 """Parquet, a batch at a time."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -47,11 +48,13 @@ def _as_text(column: pa.Array) -> pa.StringArray:
         column = column.dictionary_decode()
     if pa.types.is_timestamp(column.type):
         column = pc.cast(pc.local_timestamp(column), pa.date32(), safe=False)
-    if not (pa.types.is_floating(column.type) or pa.types.is_decimal(column.type)):
-        try:
-            if not isinstance(column, pa.ExtensionArray):
-                return pc.cast(column, pa.string()).fill_null("")
-        except pa.ArrowInvalid:
-            pass  # raw bytes, such as a hash
     exact_below = EXACT_IN_SINGLE if column.type == pa.float32() else EXACT_IN_DOUBLE
+    # Arrow refuses fractions as integers, and raw bytes as text. Those go value by value.
+    with suppress(pa.ArrowInvalid):
+        if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
+            whole = pc.cast(column, pa.int64())
+            if (pc.max(pc.abs(whole)).as_py() or 0) < exact_below:
+                return pc.cast(whole, pa.string()).fill_null("")
+        elif not isinstance(column.type, pa.BaseExtensionType):
+            return pc.cast(column, pa.string()).fill_null("")
     return pa.array([cell_text(value, exact_below) for value in column.to_pylist()], pa.string())

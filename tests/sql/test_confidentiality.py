@@ -4,6 +4,7 @@ import os
 import random
 import stat
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -78,14 +79,34 @@ def after_reading(monkeypatch, register, action):
     monkeypatch.setattr(RegisterReader, "records", watched)
 
 
-def test_spills_are_private_hold_no_identifier_and_are_removed(tmp_path, monkeypatch):
-    people = 1_500_000
-    for name, first in (("a.csv", 0), ("b", people // 2)):
-        numbers = pc.cast(pa.array(range(first, first + people)), pa.string())
+PEOPLE = 1_500_000
+
+
+@pytest.fixture
+def too_big_for_memory(tmp_path):
+    for name, first in (("a.csv", 0), ("b", PEOPLE // 2)):
+        numbers = pc.cast(pa.array(np.arange(first, first + PEOPLE)), pa.string())
         ids = pc.binary_join_element_wise("SECRET", numbers, "")
         pyarrow.csv.write_csv(pa.table({"id": ids}), tmp_path / name)
     b = (tmp_path / "b").read_bytes()
-    study = two_registers(tmp_path, None, b, covariates='[linking]\nmemory_limit = "100MB"')
+    return two_registers(tmp_path, None, b, covariates='[linking]\nmemory_limit = "100MB"')
+
+
+def test_a_disk_that_takes_no_spill_gives_a_clear_error(too_big_for_memory, tmp_path):
+    resource = pytest.importorskip("resource")
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, usual[1]))
+    try:
+        with pytest.raises(OSError, match="could not write its temporary files"):
+            linked(too_big_for_memory)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert not any((tmp_path / "scratch").iterdir())
+
+
+def test_spills_are_private_hold_no_identifier_and_are_removed(
+    too_big_for_memory, tmp_path, monkeypatch
+):
     seen = {}
 
     def look():
@@ -94,7 +115,9 @@ def test_spills_are_private_hold_no_identifier_and_are_removed(tmp_path, monkeyp
         seen["spilled"] = b"".join(path.read_bytes() for path in folder.iterdir())
 
     after_reading(monkeypatch, "b", look)
-    assert cells(linked(study).counts) == dict.fromkeys([(0, 1), (1, 0), (1, 1)], people // 2)
+    assert cells(linked(too_big_for_memory).counts) == dict.fromkeys(
+        [(0, 1), (1, 0), (1, 1)], PEOPLE // 2
+    )
     assert len(seen["spilled"]) > 1_000_000 and b"SECRET" not in seen["spilled"]
     assert seen["mode"] == 0o700 or os.name == "nt"
     assert not any((tmp_path / "scratch").iterdir())

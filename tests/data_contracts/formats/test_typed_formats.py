@@ -61,6 +61,7 @@ def write_workbook(folder, sheets, change=lambda sheet: None):
         {"id": [b"123", b"124", b"125"]},
         {"id": pa.array(["123", "124", "125"], pa.large_string())},
         {"sex": pa.array(["man", "woman", None]).dictionary_encode(), "unused": [[1], [], [2]]},
+        {"age": [Decimal("29.9"), Decimal("41.0"), None]},
         {"age": [21.5, 41.0, float("nan")]},
         {"age": [datetime(2000, 1, 1, 23), datetime(1971, 1, 2), None]},
         {"age": pa.array([datetime(2000, 1, 1), datetime(1971, 1, 1, 23, 30, tzinfo=UTC), None],
