@@ -16,7 +16,7 @@ from undercount.publishing.proof import warnings_across_releases
 from undercount.publishing.wording import ENGLISH, counted, number, percent
 
 LARGE_CHANGE = 0.10
-ALIKE = 30  # warnings that start with so many equal letters, numbers aside, are of one kind
+ALIKE = 20  # warnings of one kind start and end with so many equal letters, numbers aside
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,8 @@ def _warnings(edition: Edition) -> Iterator[Item]:
     kinds = defaultdict(list)
     for stored in reversed(edition.years):
         for text in stored.summary["warnings"]:
-            kinds[re.sub(r"[-+]?\d[\d,.]*", "#", text)[:ALIKE]].append((stored.year, text))
+            form = re.sub(r"[-+]?\d[\d,.]*", "#", text)
+            kinds[form[:ALIKE], form[-ALIKE:]].append((stored.year, text))
     for found in kinds.values():
         topic = f"Warning for {ENGLISH.years(year for year, _ in found)}"
         yield from _folded(
