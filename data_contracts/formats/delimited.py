@@ -4,6 +4,7 @@ A block in which every line is one record of the usual width goes to Arrow's par
 Any other block goes to Python's, which can say on which line each record starts and what is wrong.
 """
 
+import codecs
 import csv
 import io
 import re
@@ -119,6 +120,8 @@ class Delimited(Table):
 
     def _parse_regular(self, block: bytes, ends: np.ndarray, line: int) -> Batch | None:
         separator = self._separator.encode()
+        if block.startswith(codecs.BOM_UTF8):
+            return None  # Arrow would drop it, and only at the start of a block
         if b'"' in block:
             if b' "' in block and re.search(b'(?:^|[\n%b]) +"' % re.escape(separator), block):
                 return None

@@ -13,6 +13,7 @@ from undercount.data_contracts import limits
 from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.files import InputFile
 from undercount.data_contracts.formats import decoding
+from undercount.data_contracts.formats.delimited import Delimited
 from undercount.data_contracts.formats.header import Wanted
 from undercount.data_contracts.formats.opening import open_table
 from undercount.data_contracts.layout import Layout
@@ -149,3 +150,27 @@ def test_values_and_line_numbers_equal_those_of_the_csv_module(seed, read, monke
     starts = [reader.line_num + 1 for _ in reader]
     expected = [(row[2], row[0], line) for row, line in zip(rows, starts, strict=False)]
     assert read(text, ["c", "a"], lines=True) == expected
+
+
+def test_both_parsers_read_any_text_alike(read, monkeypatch):
+    def outcome(text):
+        try:
+            rows = read(text, ["a", "b"], lines=True)
+        except InputError as error:
+            return str(error)
+        return [(a.strip(), b.strip(), line) for a, b, line in rows]
+
+    rng = random.Random(1)
+    pieces = ["x", "é", "", " ", '"', '""', '"x"', '"x,y"', "\t", "\ufeff", "\\", ",", "\n"]
+    texts = [
+        "a,b\n"
+        + "".join(
+            ",".join("".join(rng.choices(pieces, k=rng.randrange(3))) for _ in "ab") + "\n"
+            for _ in range(rng.randrange(1, 4))
+        )
+        for _ in range(250)
+    ]
+    usual = [outcome(text) for text in texts]
+    monkeypatch.setattr(Delimited, "_parse_regular", lambda *_: None)
+    assert dict(zip(texts, usual, strict=True)) == {text: outcome(text) for text in texts}
+    assert sum(isinstance(each, list) for each in usual) > 50
