@@ -11,7 +11,7 @@ from pathlib import Path
 from undercount.data_contracts.deliveries import input_digests
 from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.study import Study
-from undercount.estimators.workers import Progress
+from undercount.estimators.workers import Progress, local
 from undercount.flows import editions
 from undercount.flows.stages import YearStages, link_files
 from undercount.flows.versions import all_versions
@@ -163,7 +163,7 @@ class _Audit:
 
         again = self._folder("reports")
         edition = editions.with_revisions(edition, self.manifest, self.release.folder)
-        write_reports(edition, self.manifest.provenance(), again)
+        write_reports(edition, self.manifest.provenance(), again, local)
         images = []
         for name, checksum in manifests.checksums(again).items():
             if name.endswith((".png", ".svg")) and checksum != self.manifest.files.get(name):

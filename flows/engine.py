@@ -1,13 +1,20 @@
 """Starting Prefect: with no telemetry, and with a temporary server unless one is configured."""
 
+import gc
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 
 from undercount.data_contracts.errors import InputError
+
+# How the command line follows a flow. Prefect stores a flow's parameters, and `serve` pickles the
+# globals of its module, so these can be in neither.
+progress = ContextVar[Callable[[str, int, int], None]]("progress", default=lambda *_: None)
+notice = ContextVar[Callable[[str], None]]("notice", default=lambda _: None)
 
 
 def configure(quiet: bool = True) -> None:
@@ -21,6 +28,12 @@ def configure(quiet: bool = True) -> None:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
 
 
+# How the command line follows a flow. Prefect stores a flow's parameters, and `serve` pickles the
+# globals of its module, so these can be in neither.
+progress = ContextVar[Callable[[str, int, int], None]]("progress", default=lambda *_: None)
+notice = ContextVar[Callable[[str], None]]("notice", default=lambda _: None)
+
+
 def configured_url() -> str | None:
     from prefect.settings import get_current_settings
 
@@ -30,6 +43,8 @@ def configured_url() -> str | None:
 def warm_up() -> None:
     """Let the temporary server start, if one is needed, while this process does other work."""
     configure()
+    # The libraries that a run imports hold a million objects, which each collection would walk.
+    gc.set_threshold(100_000)
     if not configured_url():
         _temporary_server()
 

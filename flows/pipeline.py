@@ -8,7 +8,7 @@ import errno
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
-from contextvars import ContextVar, copy_context
+from contextvars import copy_context
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +18,8 @@ from prefect.states import State
 
 from undercount.data_contracts.contracts import BrokenContract
 from undercount.data_contracts.errors import InputError
-from undercount.estimators.workers import Progress, Workers
-from undercount.flows import artifacts, running
+from undercount.estimators.workers import Workers
+from undercount.flows import artifacts, engine, running
 from undercount.flows.cluster import dask_workers
 from undercount.flows.planning import Plan, plan_run
 from undercount.flows.running import Outcome, YearRun
@@ -29,12 +29,6 @@ from undercount.flows.settings import Project
 PASSING_FAULTS = {errno.EAGAIN, errno.EBUSY, errno.EIO, errno.ESTALE, errno.ETIMEDOUT}
 RETRY_SECONDS = [5.0, 60.0]
 YEARS_AT_ONCE = 8  # on a cluster; a single machine is kept busy by one
-
-# The command line sets these. A flow's parameters could not hold them.
-progress: ContextVar[Progress] = ContextVar("progress", default=lambda label, done, total: None)
-notice: ContextVar[Callable[[str], None]] = ContextVar(
-    "notice", default=lambda text: get_run_logger().warning(text)
-)
 
 
 class NoEstimate(Exception):
@@ -63,7 +57,7 @@ def study_flow(
     project = Project(Path(study), Path(out) if out else None)
     requested = [year] if isinstance(year, int) else year or []
     waiting = f"Another run is writing in {project.store.folder}. Waiting for it to end."
-    with project.store.locked(on_wait=lambda: notice.get()(waiting)):
+    with project.store.locked(on_wait=lambda: _notice(waiting)):
         try:
             outcome = _release(project, requested, reason, dask)
         except BrokenContract as broken:
@@ -82,7 +76,7 @@ def _release(project: Project, requested: list[int], reason: str, dask: str | No
     if plan.faults:
         raise InputError(*plan.faults)
     for warning in plan.warnings:
-        notice.get()(warning)
+        _notice(warning)
     if plan.latest and not plan.publishes(project.study, project.texts):
         get_run_logger().info(f"Nothing has changed since release {plan.latest.number}.")
         return Outcome(plan.latest, plan, published=False)
@@ -92,15 +86,15 @@ def _release(project: Project, requested: list[int], reason: str, dask: str | No
     years.sort(key=lambda year: not plan.years[year].missing)  # so that these stop the run early
     with dask_workers(dask) if dask else nullcontext() as workers:
         _compute(project, plan, years, workers)
-    progress.get()("writing the release", 0, 1)
-    release = _stage("publish", lambda: running.publish(project, plan, reason))()
-    progress.get()("writing the release", 1, 1)
-    get_run_logger().info(f"Published {release.folder}. Computed: {plan.computed or 'no year'}.")
-    return Outcome(release, plan, published=True, resumed=resumed)
+    engine.progress.get()("writing the release", 0, 1)
+    outcome = _stage("publish", lambda: running.publish(project, plan, reason, resumed))()
+    engine.progress.get()("writing the release", 1, 1)
+    get_run_logger().info(f"Published {outcome.release.folder}.")
+    return outcome
 
 
 def _compute(project: Project, plan: Plan, years: list[int], workers: Workers | None) -> None:
-    report = progress.get()
+    report = engine.progress.get()
 
     @flow(name="undercount year", flow_run_name="{year}", persist_result=False)
     def year_flow(year: int) -> None:
@@ -120,6 +114,11 @@ def _compute(project: Project, plan: Plan, years: list[int], workers: Workers | 
             report("years", done, len(years))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _notice(text: str) -> None:
+    get_run_logger().warning(text)
+    engine.notice.get()(text)
 
 
 def _stage(name: str, work: Callable[[], Any]) -> Callable[[], Any]:

@@ -128,7 +128,7 @@ def _plan_year(
         versions=numerical_versions(),
     )
     # If files are missing, linking will name them together with the year's other faults.
-    fresh = YearPlan(year, "link", "it is in no release yet", basis, released, missing)
+    fresh = YearPlan(year, "link", "not released yet", basis, released, missing)
     plan.years[year] = _revisit(plan, study, fresh, requested) if released else fresh
 
 

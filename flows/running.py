@@ -11,7 +11,7 @@ from pathlib import Path
 from undercount.data_contracts.errors import InputError
 from undercount.estimators.stages import Choice
 from undercount.estimators.table import Table
-from undercount.estimators.workers import Progress, Workers
+from undercount.estimators.workers import Progress, Workers, local
 from undercount.flows import editions
 from undercount.flows.planning import Plan
 from undercount.flows.settings import Project, input_files
@@ -21,6 +21,7 @@ from undercount.publishing import releases
 from undercount.publishing.comparing import release_causes, revised_figures
 from undercount.publishing.edition import Cause
 from undercount.publishing.manifest import InputFile, Manifest, RevisionRecord, YearRecord
+from undercount.publishing.proof import warnings_across_releases
 from undercount.publishing.releases import Release, year_folder
 from undercount.publishing.series import read_series
 from undercount.publishing.years import StoredYear, read_year, write_frame
@@ -36,6 +37,7 @@ class Outcome:
     plan: Plan
     published: bool
     resumed: Sequence[int] = ()
+    warnings: Sequence[str] = ()  # of publishing; the plan's were given as the run began
 
     @property
     def without_estimate(self) -> list[int]:
@@ -95,24 +97,27 @@ def finished_years(project: Project, plan: Plan) -> list[int]:
     ]
 
 
-def publish(project: Project, plan: Plan, reason: str) -> Release:
+def publish(project: Project, plan: Plan, reason: str, resumed: Sequence[int]) -> Outcome:
     """Make the next release from the years that were computed and those that are reused."""
     from undercount.publishing.report import write_reports  # matplotlib is slow to import
+
+    warnings: list[str] = []
 
     def write(draft: Path) -> Manifest:
         records = {year: _copy_year(project, plan, year, draft) for year in plan.years}
         years = [read_year(year_folder(draft, year), year) for year in records]
-        warnings = [*plan.warnings, *jump_warnings({each.year: each.frames for each in years})]
-        manifest = _manifest(project, records, reason, warnings)
+        warnings.extend(jump_warnings({each.year: each.frames for each in years}))
+        manifest = _manifest(project, records, reason, [*plan.warnings, *warnings])
         edition = editions.edition_of(manifest, years)
         contracts = editions.write_tables(edition, draft)
         revisions = _keep_revisions(plan, manifest, draft) if plan.latest else None
         manifest = manifest.model_copy(update={"contracts": contracts, "revisions": revisions})
         edition = editions.with_revisions(edition, manifest, draft)
-        write_reports(edition, manifest.provenance(), draft)
+        write_reports(edition, manifest.provenance(), draft, local)
+        warnings.extend(warnings_across_releases(edition))
         return manifest
 
-    return project.store.publish(write)
+    return Outcome(project.store.publish(write), plan, True, resumed, warnings)
 
 
 def _copy_year(project: Project, plan: Plan, year: int, draft: Path) -> YearRecord:

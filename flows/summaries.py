@@ -86,9 +86,8 @@ def show_warnings(outcome: Outcome) -> None:
     release, computed = outcome.release, outcome.plan.computed
     if outcome.resumed:
         terminal.warn(f"{listed(outcome.resumed)}: kept from a run that was interrupted.")
-    if outcome.published:
-        for warning in release.manifest.warnings[len(outcome.plan.warnings) :]:
-            terminal.warn(warning)
+    for warning in outcome.warnings:
+        terminal.warn(warning)
     unshown = 0
     for year in sorted({*computed, *outcome.without_estimate}):
         summary = _summary(release, year)

@@ -31,3 +31,9 @@ def first_release(tmp_path_factory):
 @pytest.fixture
 def office(first_release, tmp_path):
     return first_release.copy(tmp_path / "office")
+
+
+@pytest.fixture
+def without_reports(monkeypatch):
+    """Drawing takes most of a small run's time, so tests of other matters leave it out."""
+    monkeypatch.setattr("undercount.publishing.report.write_reports", lambda *_: None)

@@ -70,8 +70,8 @@ def run_study(
     from undercount.flows import pipeline
 
     with engine.connected(), terminal.progress() as progress:
-        pipeline.progress.set(progress)
-        pipeline.notice.set(terminal.warn)
+        engine.progress.set(progress)
+        engine.notice.set(terminal.warn)
         try:
             outcome = pipeline.study_flow(
                 str(project.file), list(years), reason, str(project.store.folder), dask

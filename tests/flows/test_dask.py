@@ -44,6 +44,7 @@ def dask(tmp_path):
         yield Cluster(stack, tmp_path)
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_a_cluster_gives_the_same_release_though_a_worker_is_killed(office, dask, monkeypatch):
     office.edit("replicates = 40", "replicates = 2500\nreselect = true")
     office.run()
@@ -60,7 +61,8 @@ def test_a_cluster_gives_the_same_release_though_a_worker_is_killed(office, dask
         if b"replicate" in sent[-1] and not lost:
             # Kill it while it holds this batch, so that the scheduler has work to hand on.
             doomed.send_signal(signal.SIGSTOP)
-            lost.append(submit(client, work, workers=[address], allow_other_workers=True, **keys))
+            keys |= {"workers": [address], "allow_other_workers": True}
+            lost.append(submit(client, work, **keys))
             wait_for(lambda: lost[0].key in dask.client.processing([address])[address])
             doomed.kill()
             return lost[0]

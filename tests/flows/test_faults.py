@@ -58,6 +58,7 @@ def test_a_run_killed_at_each_stage_leaves_no_half_release_and_keeps_its_years(o
     assert sorted(path.name for path in office.out.iterdir()) == [".lock", "releases"]
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_a_kept_year_is_dropped_if_its_register_or_its_files_changed(office, monkeypatch):
     shutil.rmtree(office.out)
     with monkeypatch.context() as patch:

@@ -62,6 +62,7 @@ def test_a_redelivery_revises_its_year_alone_and_equals_a_run_from_nothing(offic
     assert "the revisions since release 1" in undercount("audit", office.release(2)).out
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_the_order_of_years_changes_no_digit(office):
     wanted = figures(office.release(1))
     shutil.rmtree(office.out)
@@ -71,6 +72,7 @@ def test_the_order_of_years_changes_no_digit(office):
     assert figures(office.release(2)) == wanted
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_a_new_title_and_rounding_recompute_nothing(office):
     office.edit("A made-up", "Another made-up")
     office.edit("round_to = 1", "round_to = 50")
@@ -97,12 +99,14 @@ def test_one_year_is_recomputed_and_the_others_are_carried_over_exactly(office):
     assert "would compute 2021" in planned(office)
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_a_requested_year_is_recomputed_though_nothing_changed(office):
     assert office.run("--year", 2020)["computed"] == [2020]
     assert "2020: no unrounded estimate changed (asked for with --year)" in office.said.err
     assert figures(office.release(2)) == figures(office.release(1))
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_destroyed_registers_leave_the_stored_counts_to_work_from(office, tmp_path):
     intact = office.copy(tmp_path / "intact")
     office.destroy(2019, 2020)
@@ -145,6 +149,7 @@ def test_final_years_outlast_an_upgrade_and_new_settings_until_they_are_asked_fo
     assert office.run("--year", 2019)["computed"] == [2019]
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_open_ended_years_wait_for_a_whole_delivery_and_keep_destroyed_years(office):
     office.edit("[2019, 2020, 2021]", "{ from = 2019 }")
     office.destroy(2021)
@@ -159,6 +164,7 @@ def test_open_ended_years_wait_for_a_whole_delivery_and_keep_destroyed_years(off
     assert "2022: shelter holds" in office.said.err
 
 
+@pytest.mark.usefixtures("without_reports")
 def test_a_year_that_returns_to_the_series_comes_from_the_release_that_held_it(office):
     office.edit("2019, ", "")
     office.run()

@@ -37,6 +37,7 @@ def test_a_scheduled_run_picks_up_a_new_year_and_a_rerun_starts_from_prefect(off
     environment = {
         "PREFECT_HOME": str(home),
         "PREFECT_API_URL": api.url,
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO",
         "PREFECT_RUNNER_POLL_FREQUENCY": "1",
         "PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS": "1",
     }
