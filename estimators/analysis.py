@@ -12,11 +12,10 @@ import numpy as np
 from undercount.estimators import search
 from undercount.estimators.catalogue import ESTIMATORS, Completed, Missed
 from undercount.estimators.existence import Status
-from undercount.estimators.fit import Fits
+from undercount.estimators.fit import Fits, fit
 from undercount.estimators.groups import Groups
 from undercount.estimators.layout import Array
 from undercount.estimators.options import Plan
-from undercount.estimators.peaks import highest_fit
 
 
 @dataclass(frozen=True)
@@ -73,32 +72,37 @@ class Analysis:
         return np.stack([self.plan.figures.sum(self.observed + m.counts) for m in missed.values()])
 
 
-def prepare(
-    plan: Plan, groups: Groups, counts: Array, start: Array | None = None, thorough: bool = False
-) -> Data:
+def prepare(plan: Plan, groups: Groups, counts: Array, start: Array | None = None) -> Data:
     if plan.imputation is None or not groups.any_unknown:
         return Data(groups, counts)
-    fits = highest_fit(plan.design, groups, counts, plan.imputation, start=start, thorough=thorough)
-    return Data(Groups(plan.layout), groups.complete(counts, fits.fitted(plan.design)), fits)
-
-
-def under_model(plan: Plan, data: Data, model: Array, start: Array | None = None) -> Analysis:
-    return Analysis(
-        plan, data, highest_fit(plan.design, data.groups, data.counts, model, start=start)
+    return completed_by(
+        plan, groups, counts, fit(plan.design, groups, counts, plan.imputation, start=start)
     )
 
 
+def completed_by(plan: Plan, groups: Groups, counts: Array, imputation: Fits) -> Data:
+    completed = groups.complete(counts, imputation.fitted(plan.design))
+    return Data(Groups(plan.layout), completed, imputation)
+
+
+def under_model(plan: Plan, data: Data, model: Array, start: Array | None = None) -> Analysis:
+    return Analysis(plan, data, fit(plan.design, data.groups, data.counts, model, start=start))
+
+
 def choose(
-    plan: Plan, data: Data, record: search.Recorder | None = None, thorough: bool = False
+    plan: Plan,
+    data: Data,
+    record: search.Recorder | None = None,
+    memory: dict[bytes, Fits] | None = None,
 ) -> Analysis:
-    tables = plan.design, data.groups, data.counts
+    tables = search.Tables(plan.design, data.groups, data.counts, memory)
     criterion = plan.options.criterion
     if plan.candidates is not None:
-        fits = search.exhaustive(*tables, plan.candidates, criterion, record, thorough)
+        fits = search.exhaustive(tables, plan.candidates, criterion, record)
     elif plan.search:
-        fits = search.stepwise(*tables, plan.scope, criterion, record, thorough)
+        fits = search.stepwise(tables, plan.scope, criterion, record)
     else:
-        fits = highest_fit(*tables, plan.first, thorough=thorough)
+        fits = tables.fit(plan.first)
         if record:
             record(search.record_of(fits))
     return Analysis(plan, data, fits)

@@ -80,7 +80,10 @@ def world_of(
         total = float(missed[name].counts.sum())
         if total < 2.0**62:  # neither NaN, nor more than can be drawn
             imputation = found.data.imputation
-            starts = found.ml.warm_start, None if imputation is None else imputation.warm_start
+            starts = (
+                found.ml.warm_start(found.data.groups),
+                None if imputation is None else imputation.warm_start(groups),
+            )
             world = World(found.plan, groups, counts, total, found.ml.models, *starts, (*stream,))
             return world, found.figures(missed)[0, :, 0]
     return None

@@ -19,6 +19,7 @@ from undercount.estimators.layout import Array
 # In resampling, the first-order form of pooled_chapman stands in where the variance v of a log
 # missed count is under this. Its relative error is about v²/8, and the standard error is √v.
 STAND_IN_VARIANCE = 0.25
+STAND_IN_MISSED = 0.02  # it also does where both forms are under this many people
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,13 @@ class Completed:
         adjusted = self.counts + self.additions(addition)
         negative = (adjusted < 0).any(axis=0)
         adjusted = np.maximum(adjusted, 0)
-        fits = fit(self.design, self.groups, adjusted, self.ml.models, start=self.ml.warm_start)
+        fits = fit(
+            self.design,
+            self.groups,
+            adjusted,
+            self.ml.models,
+            start=self.ml.warm_start(self.groups),
+        )
         fits.missed[:, negative], fits.status[negative] = np.nan, Status.UNDETERMINED
         return Missed(fits.missed, fits.status)
 
@@ -72,7 +79,7 @@ class Completed:
     @cached_property
     def firth(self) -> Array:
         """log μ of Firth's fit, which is always finite."""
-        start = self.ml.warm_start
+        start = self.ml.warm_start(self.groups)
         cold = np.flatnonzero(self.ml.status != Status.EXISTS)
         if len(cold):
             filled = self.counts[:, cold] + 0.25 * self.design.layout.observable
@@ -153,7 +160,8 @@ def pooled_chapman(tables: Completed) -> Missed:
     for run, columns in tables.in_chunks(np.arange(len(tables.ml))):
         variance[:, run] = penalised.bias_terms(columns, tables.firth.take(run, axis=1))[2][:strata]
     missed = np.exp(tables.firth[:strata] - variance / 2)
-    table, stratum = np.nonzero((STAND_IN_VARIANCE if tables.resampling else 0) < variance.T)
+    close = (variance < STAND_IN_VARIANCE) | (np.exp(tables.firth[:strata]) < STAND_IN_MISSED)
+    table, stratum = np.nonzero(np.isfinite(missed.T) & ~(close.T & tables.resampling))
     for run, columns in tables.in_chunks(table):
         own = stratum[run], np.arange(len(run))
         counts = tables.counts.take(table[run], axis=1)

@@ -4,6 +4,7 @@ LAPACK takes them one at a time, and gives up on all where one is singular. Here
 too small is passed over, which holds that parameter still, and the caller is told.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from undercount.estimators.layout import Array
 
 ROUNDING = 1e-13  # a pivot under this share of its diagonal entry is noise
+_SMALL = 32  # above this many rows, LAPACK inverts faster in spite of its loop
 
 
 @dataclass(frozen=True)
@@ -58,12 +60,19 @@ def solve(matrices: Array, floors: Array, side: Array) -> tuple[Array, Factor]:
     return solution, factored
 
 
-def inverse_root(matrices: Array, floors: Array) -> Array:
+def inverse_root(matrices: Array, free: Array) -> Array:
     """R with RR' the inverse of each matrix, and zeros for the parameters passed over."""
     identity = np.broadcast_to(np.eye(len(matrices))[:, :, None], matrices.shape)
-    return factor(matrices, floors, identity).forward
+    return factor(matrices, noise(matrices, free), identity).forward
 
 
-def inverse(matrices: Array, floors: Array) -> Array:
-    root = inverse_root(matrices, floors)
+def inverse(matrices: Array, free: Array) -> Array:
+    """The inverse among the free parameters, with zeros for the others."""
+    size = len(matrices)
+    if size > _SMALL:
+        both = free[:, None] & free
+        with suppress(np.linalg.LinAlgError):
+            padded = np.where(both, matrices, np.eye(size)[:, :, None]).transpose(2, 0, 1)
+            return np.multiply(np.linalg.inv(padded).transpose(1, 2, 0), both, order="C")
+    root = inverse_root(matrices, free)
     return np.einsum("ikb,jkb->ijb", root, root)

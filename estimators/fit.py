@@ -39,10 +39,13 @@ class Fits:
         """Whether the completed counts are settled, as they can be where the missed are not."""
         return (self.status != Status.FAILED) & ~self.unidentified.any(axis=0)
 
-    @property
-    def warm_start(self) -> Array:
-        """Coefficients to start a like fit from: NaN where they are not all finite."""
-        return np.where(self.status == Status.EXISTS, self.coefficients, np.nan)
+    def warm_start(self, groups: Groups) -> Array:
+        """Coefficients to start a like fit from, or NaN.
+
+        With covariates unknown, a start on the boundary keeps the fit near the same peak.
+        """
+        usable = self.completes if groups.any_unknown else self.status == Status.EXISTS
+        return np.where(usable, self.coefficients, np.nan)
 
     def take(self, fits: Array) -> "Fits":
         return Fits(*(values.take(fits, axis=-1) for values in vars(self).values()))
@@ -139,6 +142,12 @@ def _maximise(
     """Climb. Where a climb stalls, fix at 0 the cells that it drives down, and go on."""
     summit = newton.climb(batch, start, patience[0])
     stalled = np.flatnonzero(~summit.converged)
+    if len(stalled) and batch.groups.any_unknown:
+        # Cells that sank early are lost in rounding by now. Lifted, each shows its way anew.
+        part = batch.take(stalled)
+        lifted = _lifted(part, summit.coefficients[:, stalled], patience[0])
+        summit.put(stalled, newton.climb(part, lifted, patience[0]))
+        stalled = np.flatnonzero(~summit.converged)
     if not len(stalled) or len(patience) == 1:
         return batch, summit
     inside, resume = batch.take(stalled), summit.coefficients[:, stalled]
@@ -152,15 +161,24 @@ def _maximise(
         outcomes.append((stalled[wrong], *again))
     for fits, ended, reached in outcomes:
         batch.support[:, fits], batch.free[:, fits] = ended.support, ended.free
-        for name, values in vars(reached).items():
-            getattr(summit, name)[..., fits] = values
+        summit.put(fits, reached)
     return batch, summit
+
+
+def _lifted(batch: newton.Batch, coefficients: Array, patience: float) -> Array:
+    """One step of EM, with a little added to every cell."""
+    completed = batch.groups.complete(batch.counts, newton.point_at(batch, coefficients).fitted)
+    little = 10 * max(patience, _PATIENCE[2]) * newton.gain_unit(batch)
+    full = replace(
+        batch, groups=Groups(batch.groups.layout), counts=completed + little * batch.support
+    )
+    return newton.climb(full, newton.first_guess(full), 0.0).coefficients
 
 
 def _face(batch: newton.Batch, point: newton.Point, drift: Array) -> Array:
     """The support that is left when the empty cells, and those driven down, go to 0."""
     empty = ~batch.groups.possible(batch.counts)
-    sinking = (drift < -0.05) | ((point.fitted < 1e-10) & (drift < 0.05))
+    sinking = (drift < -0.05) | ((point.fitted < 1e-6 * newton.gain_unit(batch)) & (drift < 0.05))
     doubtful = batch.support & (empty | (sinking & (batch.groups.split(batch.counts)[0] == 0)))
     faces = [
         existence.face(batch.columns.take(np.array([fit])), batch.support[:, fit], doubtful[:, fit])

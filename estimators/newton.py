@@ -22,6 +22,7 @@ FLAT = 1e-7  # a direction is flat when less than this share of its information 
 
 _LONGEST_STEP = 4.0
 _HALVINGS = 25
+_TRUSTED_PIVOT = 1e-11  # under this share of the diagonal, a direction may be flat or curve up
 _EVIDENT_PIVOT = 1e-3  # above this share of the diagonal, no direction can be flat
 
 
@@ -69,6 +70,10 @@ class Summit:
     evident: Array  # the observed information is plainly of full rank
     drift: Array  # the last step in log μ, for the climbs that did not converge
 
+    def put(self, fits: Array, other: "Summit") -> None:
+        for name, values in vars(other).items():
+            getattr(self, name)[..., fits] = values
+
 
 def evaluate(batch: Batch, predictor: Array) -> Point:
     groups = batch.groups
@@ -108,7 +113,7 @@ def observed_shares(batch: Batch, point: Point, information: Array) -> tuple[Arr
     nothing is unknown, and do not depend on the size of the counts.
     """
     complete = batch.columns.gram(point.fitted)
-    root = cholesky.inverse_root(complete, cholesky.noise(complete, batch.free))
+    root = cholesky.inverse_root(complete, batch.free)
     root = np.ascontiguousarray(root.transpose(2, 0, 1))
     whitened = root.transpose(0, 2, 1) @ np.ascontiguousarray(information.transpose(2, 0, 1)) @ root
     np.einsum("bii->bi", whitened)[np.einsum("bii->bi", root) == 0] = 1
@@ -135,7 +140,7 @@ def climb(batch: Batch, start: Array, patience: float) -> Summit:
     width = start.shape[1]
     no = np.zeros(width, bool)
     summit = Summit(start.copy(), np.empty(width), no, no.copy(), np.zeros(batch.support.shape))
-    running = np.arange(width)
+    running, units = np.arange(width), gain_unit(batch)
     coefficients, point = start, point_at(batch, start)
     for iteration in range(1, MAX_ITERATIONS + 1):
         step, gain, sound, evident = _direction(batch, point)
@@ -144,7 +149,7 @@ def climb(batch: Batch, start: Array, patience: float) -> Summit:
         length, point = _advance(batch, point, change, size)
         coefficients = coefficients + length * step
         converged = sound & (size < TOLERANCE)
-        stalled = (gain < patience) & ((size > 0.1) | ~sound)
+        stalled = (gain < patience * units[running]) & ((size > 0.1) | ~sound)
         ended = converged | stalled | (length == 0) | (iteration == MAX_ITERATIONS)
         if not ended.any():
             continue
@@ -162,6 +167,11 @@ def climb(batch: Batch, start: Array, patience: float) -> Summit:
     return summit
 
 
+def gain_unit(batch: Batch) -> Array:
+    """What patience is measured in. Rounding hides small cells sooner in a large table."""
+    return np.maximum(1, batch.counts.sum(axis=0) / 10_000)
+
+
 def rounding_error(batch: Batch, loglik: Array) -> Array:
     return 1e-14 * (np.abs(loglik) + 10 * batch.counts.sum(axis=0))
 
@@ -174,7 +184,9 @@ def _direction(batch: Batch, point: Point) -> tuple[Array, Array, Array, Array]:
         sound = _for_all_free(batch, factored.used)
         return step, np.einsum("pb,pb->b", score, step), sound, sound
     scale = batch.columns.cross(point.fitted)
-    step, factored = cholesky.solve(information, np.where(batch.free, 1e-9 * scale, np.inf), score)
+    step, factored = cholesky.solve(
+        information, np.where(batch.free, _TRUSTED_PIVOT * scale, np.inf), score
+    )
     evident = _for_all_free(batch, factored.pivots > _EVIDENT_PIVOT * scale)
     sound = _for_all_free(batch, factored.used)
     if not sound.all():

@@ -2,7 +2,7 @@
 
 Where only one list records a covariate, a term that joins the two is *blind*: nobody shows how the
 covariate falls off that list. Other terms can still settle it, but there can be a peak for each
-level, most often on a boundary. So such fits are climbed again from other sides.
+level. So a published fit with such a term is climbed again from other sides.
 """
 
 from dataclasses import replace
@@ -36,43 +36,13 @@ def blind_terms(design: Design, groups: Groups, counts: Array) -> Array:
     return blind
 
 
-def highest_fit(
-    design: Design,
-    groups: Groups,
-    counts: Array,
-    models: Array,
-    *,
-    tables: Array | None = None,
-    start: Array | None = None,
-    offset: Array | float = 0.0,
-    thorough: bool = False,
+def highest(
+    design: Design, groups: Groups, counts: Array, first: Fits, offset: Array | float = 0.0
 ) -> Fits:
-    """As `fit`, taking the highest peak found. Equal peaks that differ leave it undetermined.
-
-    Rival peaks are rare inside the boundary, so only a `thorough` fit looks for them there.
-    """
-    fits = fit(design, groups, counts, models, tables=tables, start=start, offset=offset)
-    edge = np.flatnonzero(fits.completes & ((fits.status != Status.EXISTS) | thorough))
-    if not groups.any_unknown or not len(edge):
-        return fits
-    own = counts.take((edge if tables is None else tables[edge]) % counts.shape[1], axis=1)
-    blind = blind_terms(design, groups, own) & fits.models[:, edge]
-    driven_down = (groups.possible(own) & ~fits.support[:, edge]).any(axis=0)
-    doubtful = blind.any(axis=0) & (driven_down | thorough)
-    for column, index in zip(np.flatnonzero(doubtful), edge[doubtful], strict=True):
-        first = fits.take(np.array([index]))
-        peak = _climb_again(design, groups, own[:, [column]], first, blind[:, [column]], offset)
-        fits.put(np.array([index]), peak)
-    return fits
-
-
-def same_peak(one: Fits, other: Fits) -> bool:
-    return bool(np.allclose(one.missed, other.missed, rtol=1e-4, atol=1e-4, equal_nan=True))
-
-
-def _climb_again(
-    design: Design, groups: Groups, counts: Array, first: Fits, blind: Array, offset: Array | float
-) -> Fits:
+    """One fit's highest peak, or `first` itself. Equal peaks that differ leave it undetermined."""
+    blind = blind_terms(design, groups, counts) & first.models
+    if not blind.any() or first.unidentified.any():
+        return first
     layout = design.layout
     leaning = np.random.default_rng(0).lognormal(0, 2, (layout.strata, _RESTARTS))
     filled = groups.complete(counts, np.tile(leaning, (layout.patterns, 1))) + 0.1
@@ -81,9 +51,9 @@ def _climb_again(
     again = fit(design, groups, counts, first.models, tables=tables, start=start, offset=offset)
     peaks = Fits.join([first, again])
     heights = np.where(peaks.status == Status.FAILED, -np.inf, peaks.loglik)
-    top = peaks.take(np.flatnonzero(heights >= heights.max() - 1e-7 - 1e-12 * counts.sum()))
-    best = top.take(np.array([0]))
-    if same_peak(top, best):
+    top = np.flatnonzero(heights >= heights.max() - 1e-7 - 1e-12 * counts.sum())
+    best = first if top[0] == 0 else peaks.take(top[:1])
+    if np.allclose(peaks.missed[:, top], best.missed, rtol=1e-4, atol=1e-4, equal_nan=True):
         return best
     return replace(
         best,

@@ -20,8 +20,7 @@ _LONGEST_STEP = 1.5
 def bias_terms(columns: Columns, predictor: Array) -> tuple[Array, Array, Array]:
     """μ, the covariance V = (X'WX)⁻¹, and x'Vx in every cell. The leverages are μ x'Vx."""
     fitted = np.exp(predictor) * columns.design.layout.observable
-    gram = columns.gram(fitted)
-    covariance = cholesky.inverse(gram, cholesky.noise(gram, columns.real))
+    covariance = cholesky.inverse(columns.gram(fitted), columns.real)
     return fitted, covariance, columns.quadratic(covariance)
 
 

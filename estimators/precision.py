@@ -59,7 +59,7 @@ def _covariance(design: Design, groups: Groups, counts: Array, fits: Fits) -> tu
     point = newton.evaluate(batch, design.predictor(fits.coefficients))
     information = newton.derivatives(batch, point)[1]
     if not groups.any_unknown:
-        return columns, cholesky.inverse(information, cholesky.noise(information, free))[..., 0]
+        return columns, cholesky.inverse(information, free)[..., 0]
     shares, axes = (each[0] for each in newton.observed_shares(batch, point, information))
     curved = shares >= newton.FLAT
     return columns, axes[:, curved] / shares[curved] @ axes[:, curved].T

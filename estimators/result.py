@@ -22,31 +22,9 @@ _INTERVALS = {
 class Result:
     """The estimates for one table, and the evidence behind them.
 
-    <lists> stands for a 0/1 column for each list and <covariates> for a text column for each
-    covariate, holding "_T" where a figure sums over it. A number that does not exist is NaN.
-    A frame that does not apply has its columns and no rows.
-
-    counts       <lists>, <covariates> (missing where unknown), count
-    imputed      <lists>, <covariates>, known, completed, fitted: every observable cell
-    models       step, move, model, parameters, status, loglik, aic, bic, estimate, weight,
-                 taken (on the search's path), chosen
-    estimates    estimator, <covariates>, known, observed, missed, estimate, lower, upper, status,
-                 interval, se, lower_error, upper_error, infinite, failed: the total, then the
-                 margins, then the strata. `upper` may be infinite.
-    replicates   estimator, <covariates>, replicate_1, ...: the total and the margins. Without a
-                 bootstrap it has these rows and no replicates.
-    bias         estimator, <covariates>, truth, bias, relative_bias, sd, large
-    residuals    <lists>, <covariates> (missing where unknown), count, expected, residual
-    corrections  <lists>, <covariates>, completed, addition: the cells that Chapman adds to
-    terms        term, chosen, share: how often `reselect` chose each interaction
-    sensitivity  term, odds_ratio, status, estimate
-
-    summary      lists, covariates (name to levels), model, impute_with, search (None for a fixed
-                 formula), criterion, status, converged, parameters, loglik, aic, bic, interval
-                 ("none", "fixed", "conditional" or "reselect"), level, replicates, seed,
-                 statuses and reasons (by estimator), blind_terms, fit {deviance, df, p_value},
-                 spread {models, lowest, highest, weighted} or None,
-                 profile {estimate, lower, upper} or None, warnings
+    `estimates` holds the figures, and `totals` its rows for the whole population. A covariate's
+    column holds "_T" where a figure sums over it, and a number that does not exist is NaN. A frame
+    that does not apply has no rows. docs/estimate.md lists every column.
     """
 
     counts: pd.DataFrame
@@ -119,16 +97,13 @@ class Result:
     def __repr__(self) -> str:
         table = self._shown().to_string(index=False, float_format=_number, na_rep="-")
         warnings = [f"Warning: {text}" for text in self.warnings]
-        return "\n".join([*self.heading(), "", table, "", *warnings]).rstrip()
+        return "\n".join([*heading(self.summary), "", table, "", *warnings]).rstrip()
 
     def _repr_html_(self) -> str:
         table = self._shown().to_html(index=False, float_format=_number, na_rep="–", border=0)
-        heading = "<br>".join(html.escape(line) for line in self.heading())
+        lines = "<br>".join(html.escape(line) for line in heading(self.summary))
         warnings = "".join(f"<li>{html.escape(text)}</li>" for text in self.warnings)
-        return f"<p>{heading}</p>{table}<ul>{warnings}</ul>"
-
-    def heading(self) -> list[str]:
-        return [f"Model: {self.model}", f"Status: {self.status}", interval_line(self.summary)]
+        return f"<p>{lines}</p>{table}<ul>{warnings}</ul>"
 
     def _shown(self) -> pd.DataFrame:
         return self.totals[
@@ -136,11 +111,12 @@ class Result:
         ]
 
 
-def interval_line(summary: dict[str, Any]) -> str:
-    if summary["interval"] == "none":
-        return "Interval: none"
-    kind = _INTERVALS[summary["interval"]]
-    return f"Interval: {100 * summary['level']:g}% {kind} ({summary['replicates']:,} replicates)"
+def heading(summary: dict[str, Any]) -> list[str]:
+    """The model, its status, and which kind of interval is shown."""
+    interval = "none"
+    if kind := _INTERVALS.get(summary["interval"]):
+        interval = f"{100 * summary['level']:g}% {kind} ({summary['replicates']:,} replicates)"
+    return [f"Model: {summary['model']}", f"Status: {summary['status']}", f"Interval: {interval}"]
 
 
 def _number(value: float) -> str:

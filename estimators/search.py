@@ -6,15 +6,14 @@ of the variables.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from undercount.estimators.design import Design
-from undercount.estimators.fit import Fits
+from undercount.estimators.existence import Status
+from undercount.estimators.fit import Fits, fit
 from undercount.estimators.groups import Groups
 from undercount.estimators.layout import Array
-from undercount.estimators.peaks import highest_fit
 
 _MODELS_AT_ONCE = 4096
 
@@ -28,6 +27,27 @@ class Step:
     status: Array
     missed: Array  # in total
     moves: Array | None = None  # the term that each adds or drops
+
+
+@dataclass(frozen=True)
+class Tables:
+    """What a search fits to. With a `memory`, for a lone table, no model is fitted twice."""
+
+    design: Design
+    groups: Groups
+    counts: Array
+    memory: dict[bytes, Fits] | None = None
+
+    def fit(self, models: Array, which: Array | None = None, start: Array | None = None) -> Fits:
+        if self.memory is None:
+            return fit(self.design, self.groups, self.counts, models, tables=which, start=start)
+        keys = [model.tobytes() for model in models.T]
+        new = np.flatnonzero([key not in self.memory for key in keys])
+        if len(new):
+            start = None if start is None else start[:, new]
+            fits = fit(self.design, self.groups, self.counts, models[:, new], start=start)
+            self.memory.update({keys[at]: fits.take(np.array([n])) for n, at in enumerate(new)})
+        return Fits.join([self.memory[key] for key in keys])
 
 
 Recorder = Callable[[Step], None]
@@ -44,18 +64,15 @@ def penalty(criterion: str, counts: Array) -> Array:
 
 
 def stepwise(
-    design: Design,
-    groups: Groups,
-    counts: Array,
+    tables: Tables,
     scope: Array,
     criterion: str,
     record: Recorder | None = None,
-    thorough: bool = False,
 ) -> Fits:
     """From the main effects, add or drop the one term that helps most, until none does."""
-    fit = partial(highest_fit, design, groups, counts, thorough=thorough)
+    design, counts = tables.design, tables.counts
     cost, tie = penalty(criterion, counts), _tie(counts)
-    current = fit((design.orders < 2)[:, None])
+    current = tables.fit((design.orders < 2)[:, None])
     if record:
         record(record_of(current.take(np.arange(len(current)))))
     score = _score(design, current, cost)
@@ -72,10 +89,11 @@ def stepwise(
         table = searching[place]
         models = current.models.take(table, axis=1)
         models[term, np.arange(len(term))] ^= True
-        origin = current.warm_start.take(table, axis=1)
+        origin = current.warm_start(tables.groups).take(table, axis=1)
         start = origin + effects[:, term, table]
-        tried = fit(models, tables=table, start=start)
-        effects[:, term, table] = np.nan_to_num(tried.warm_start - origin)
+        tried = tables.fit(models, table, start)
+        finite = (tried.status == Status.EXISTS) & (current.status[table] == Status.EXISTS)
+        effects[:, term, table] = np.where(finite, tried.coefficients - origin, 0)
         if record:
             record(record_of(tried, term))
         scores = _score(design, tried, cost[table])
@@ -90,29 +108,26 @@ def stepwise(
 
 
 def exhaustive(
-    design: Design,
-    groups: Groups,
-    counts: Array,
+    tables: Tables,
     candidates: Array,
     criterion: str,
     record: Recorder | None = None,
-    thorough: bool = False,
 ) -> Fits:
     """The best of all `candidates`, which come in the order that settles ties."""
-    fit = partial(highest_fit, design, groups, counts, thorough=thorough)
+    design, counts = tables.design, tables.counts
     cost, tie = penalty(criterion, counts), _tie(counts)
     total = candidates.shape[1]
     scores = np.empty(counts.shape[1] * total)
     at_once = max(1, min(_MODELS_AT_ONCE, 20_000_000 // design.layout.cells))
     for first in range(0, len(scores), at_once):
         table, model = np.divmod(np.arange(first, min(first + at_once, len(scores))), total)
-        tried = fit(candidates.take(model, axis=1), tables=table)
+        tried = tables.fit(candidates.take(model, axis=1), table)
         scores[first : first + at_once] = _score(design, tried, cost[table])
         if record:
             record(record_of(tried))
     scores = scores.reshape(-1, total)
     best = (scores <= (scores.min(axis=1) + tie)[:, None]).argmax(axis=1)
-    return fit(candidates.take(best, axis=1))
+    return tables.fit(candidates.take(best, axis=1))
 
 
 def _moves(design: Design, models: Array, scope: Array) -> Array:

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from undercount.estimators import peaks
 from undercount.estimators.design import sub_terms
 from undercount.estimators.existence import Status
+from undercount.estimators.fit import fit
 from undercount.estimators.formulas import term_name
 from undercount.estimators.options import fixed_cells
-from undercount.estimators.peaks import highest_fit
 from undercount.estimators.stages import Choice
 
 
@@ -24,9 +25,8 @@ def totals(choice: Choice) -> pd.DataFrame:
         levels = "".join(f" ({c}={level})" for c, level in (sensitivity.levels or {}).items())
         for odds_ratio in sensitivity.odds_ratios:
             offset = cells * np.log(odds_ratio)
-            fits = highest_fit(
-                plan.design, data.groups, data.counts, model, offset=offset, thorough=True
-            )
+            fits = fit(plan.design, data.groups, data.counts, model, offset=offset)
+            fits = peaks.highest(plan.design, data.groups, data.counts, fits, offset)
             status = Status(fits.status[0])
             if data.imputation and not data.imputation.completes[0]:
                 status = Status(data.imputation.status[0])

@@ -8,13 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from undercount.estimators import analysis, formulas, search
+from undercount.estimators import analysis, formulas, peaks, search
 from undercount.estimators.analysis import Analysis, Data
 from undercount.estimators.existence import Status
-from undercount.estimators.fit import Fits
+from undercount.estimators.fit import Fits, fit
 from undercount.estimators.layout import Array
 from undercount.estimators.options import Options, Plan, make_plan
-from undercount.estimators.peaks import highest_fit, same_peak
 from undercount.estimators.precision import log_gamma
 from undercount.estimators.table import Table
 from undercount.estimators.workers import Progress, one_thread
@@ -84,9 +83,13 @@ def impute(table: Table, options: Options) -> Imputed:
     """EM under `impute_with`, or else under the fixed formula or the search's first model."""
     with one_thread():
         plan = make_plan(table.layout, options)
-        data = analysis.prepare(plan, table.groups, table.counts, thorough=True)
-        fits = data.imputation or highest_fit(plan.design, table.groups, table.counts, plan.first)
-        completed = table.groups.complete(table.counts, fits.fitted(plan.design))
+        groups, counts = table.groups, table.counts
+        data = analysis.prepare(plan, groups, counts)
+        if data.imputation:
+            peak = peaks.highest(plan.design, groups, counts, data.imputation)
+            data = analysis.completed_by(plan, groups, counts, peak)
+        fits = data.imputation or fit(plan.design, groups, counts, plan.first)
+        completed = groups.complete(counts, fits.fitted(plan.design))
     return Imputed(table, plan, fits, completed, data)
 
 
@@ -101,18 +104,17 @@ def select(imputed: Imputed, progress: Progress | None = None) -> Choice:
             progress("models", sum(len(each.loglik) for each in steps), total)
 
     with one_thread():
-        found = analysis.choose(plan, imputed.data, record)
-        if _has_a_rival_peak(found):
+        tables = plan.design, imputed.data.groups, imputed.data.counts
+        memory = dict[bytes, Fits]() if (peaks.blind_terms(*tables) & plan.scope).any() else None
+        found, confirmed = analysis.choose(plan, imputed.data, record, memory), set()
+        # Search again until the chosen model's fit is its highest peak.
+        while memory and (key := found.ml.models.tobytes()) not in confirmed:
+            confirmed.add(key)
+            memory[key] = peaks.highest(*tables, found.ml)
             steps.clear()
-            found = analysis.choose(plan, imputed.data, record, thorough=True)
+            found = analysis.choose(plan, imputed.data, record, memory)
         models = _models_frame(found, steps)
         return Choice(imputed.table, plan, found.ml, found.completed, found, models)
-
-
-def _has_a_rival_peak(found: Analysis) -> bool:
-    data, ml = found.data, found.ml
-    again = highest_fit(found.plan.design, data.groups, data.counts, ml.models, thorough=True)
-    return not same_peak(again, ml)
 
 
 def _models_frame(found: Analysis, steps: Sequence[search.Step]) -> pd.DataFrame:

@@ -89,8 +89,8 @@ def tabulate(
     off_lists = ~codes[:, : len(lists)].any(axis=1) & (people > 0) & (not keep_missed)
     if off_lists.any():
         warnings.append(
-            f"Left out {off_lists.sum():,} rows on no list, which hold "
-            f"{people[off_lists].sum():,.0f} people: the estimate is of all whom the lists missed."
+            f"Rows on no list are left out: {off_lists.sum():,}, with "
+            f"{people[off_lists].sum():,.0f} people. The estimate is of all whom the lists missed."
         )
     kept = (people > 0) & ~off_lists
     if not kept.any():

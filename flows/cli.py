@@ -1,5 +1,6 @@
 """The `undercount` command. Each command is imported only when it is used."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -50,6 +51,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and give its exit status."""
     # One thread is fastest for small matrices, and a pool of them is slow to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a level
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return int(_app()(arguments, exit_on_error=False) or 0)
     except CycloptsError:  # it has shown its own message

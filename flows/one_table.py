@@ -9,7 +9,7 @@ import pandas as pd
 
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.options import Sensitivity
-from undercount.estimators.result import Result
+from undercount.estimators.result import Result, heading
 from undercount.estimators.table import SUMMED
 from undercount.flows.terminal import number, show_table
 
@@ -63,7 +63,7 @@ def as_json(result: Result) -> dict[str, Any]:
 
 
 def show(result: Result) -> None:
-    print("\n".join(result.heading()), end="\n\n")
+    print("\n".join(heading(result.summary)), end="\n\n")
     _show_estimates(result)
     print()
     for line in _checks(result):

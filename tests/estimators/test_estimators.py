@@ -162,6 +162,7 @@ def test_the_stand_in_hardly_moves_the_limits(share, monkeypatch):
 
     quick = limits()
     monkeypatch.setattr(catalogue, "STAND_IN_VARIANCE", 0)
+    monkeypatch.setattr(catalogue, "STAND_IN_MISSED", 0)
     exact = limits()
     moved = np.abs(quick - exact).max(axis=1) / (exact[:, 1] - exact[:, 0])
     assert 0 < moved.max() < 0.01

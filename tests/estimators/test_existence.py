@@ -168,7 +168,7 @@ def test_the_highest_of_several_peaks_is_taken(monkeypatch):
     one, other = fitted("pq"), fitted("qp")
     assert one.status == other.status == "boundary"
     assert_allclose(*(strata(each).sort_index()["estimate"] for each in (one, other)), 1e-6)
-    monkeypatch.setattr(peaks, "_climb_again", lambda design, groups, counts, first, *_: first)
+    monkeypatch.setattr(peaks, "highest", lambda design, groups, counts, first: first)
     assert fitted("pq").summary["loglik"] < one.summary["loglik"] - 10
 
 

@@ -73,7 +73,7 @@ def test_an_empty_table():
 def test_rows_on_no_list_are_left_out_and_counted():
     result = point(counts(n00=50, n11=10, n10=40, n01=15))
     assert result.totals["observed"][0] == 65
-    assert "1 rows on no list, which hold 50 people" in result.warnings[0]
+    assert "Rows on no list are left out: 1, with 50 people" in result.warnings[0]
 
 
 def test_an_identifier_named_as_a_covariate_is_refused_and_not_shown():

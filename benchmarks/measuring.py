@@ -1,0 +1,60 @@
+"""Timing whole processes, and what every benchmark reports."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+UNDERCOUNT = str(Path(sys.executable).with_name("undercount"))
+
+
+class Skipped(Exception):
+    """The benchmark needs something that is not here. The message says what."""
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    peak_bytes: int = 0  # of the process and its children together
+    output: str = ""
+
+
+def shared(relative: str) -> Path:
+    folder = os.environ.get("UNDERCOUNT_SHARED")
+    if not folder:
+        raise Skipped("UNDERCOUNT_SHARED does not name the folder with the reference tables")
+    return Path(folder).resolve() / relative
+
+
+def timed(command: Sequence[str | Path], cwd: Path | None = None, times: int = 1) -> Run:
+    """The run with the median time."""
+    runs = sorted((_once(command, cwd) for _ in range(times)), key=lambda run: run.seconds)
+    return runs[times // 2]
+
+
+def _once(command: Sequence[str | Path], cwd: Path | None) -> Run:
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(command, cwd=cwd, stdout=output, stderr=errors)
+        sampled = start
+        while process.poll() is None:
+            time.sleep(0.002)
+            if time.perf_counter() - sampled > 0.05:
+                sampled = time.perf_counter()
+                with suppress(psutil.Error):
+                    family = [process, *process.children(recursive=True)]
+                    peak = max(peak, sum(each.memory_info().rss for each in family))
+        seconds = time.perf_counter() - start
+        output.seek(0)
+        errors.seek(0)
+        if process.returncode:
+            print(errors.read(), file=sys.stderr)
+            raise subprocess.CalledProcessError(process.returncode, command)
+        return Run(seconds, peak, output.read())
