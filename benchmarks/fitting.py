@@ -7,7 +7,6 @@ baseline's.
 import json
 import shutil
 import sys
-import tempfile
 import time
 import warnings
 from functools import cache
@@ -15,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import UNDERCOUNT, Run, Skipped, shared, timed
+from measuring import UNDERCOUNT, Run, Skipped, scratch, shared, timed
 from numpy.testing import assert_allclose
 
 LISTS, COVARIATES = "shelter,benefits,care", "sex,age,place,origin"
@@ -132,7 +131,7 @@ def the_papers_simulations() -> tuple[Run, Run]:
     from undercount.estimators import analysis, paper
     from undercount.estimators.catalogue import Completed, chapman_addition
 
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch() as folder:
         run = timed([UNDERCOUNT, "simulate", "--paper", "--out", folder])
     total = 0.0
     for scenario in paper.scenarios(1):

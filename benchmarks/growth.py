@@ -1,13 +1,11 @@
 """`estimate` at the usual size and at ten times that, and on the largest real tables."""
 
 import json
-import tempfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from fitting import COVARIATES, ESTIMATE, HOMELESS, LISTS
-from measuring import UNDERCOUNT, Run, shared, timed
+from measuring import UNDERCOUNT, Run, scratch, shared, timed
 
 PAIRS = "shelter*benefits + benefits*care + (shelter + benefits + care)*({})"
 
@@ -22,15 +20,15 @@ def strata() -> tuple[Run, Run]:
     generator = np.random.default_rng(1)
     regions = [usual.assign(region=n, count=generator.poisson(usual["count"])) for n in range(10)]
     runs = []
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch() as folder:
         for frame, covariates in (
             (pd.concat(regions), f"{COVARIATES},region"),
             (usual, COVARIATES),
         ):
-            frame.to_csv(Path(folder, "table.csv"), index=False)
+            frame.to_csv(folder / "table.csv", index=False)
             model = PAIRS.format(covariates.replace(",", " + "))
             options = ["--lists", LISTS, "--covariates", covariates, "--model", model]
-            runs.append(timed([UNDERCOUNT, "estimate", Path(folder, "table.csv"), *options]))
+            runs.append(timed([UNDERCOUNT, "estimate", folder / "table.csv", *options]))
     return runs[0], runs[1]
 
 
@@ -58,8 +56,8 @@ def new_zealand_eight_years() -> Run:
     study = f'name = "nz"\nyears = {list(range(2013, 2021))}\n[intervals]\nreplicates = 0\n'
     study += f'[counts]\npath = {json.dumps(table)}\nlists = ["A", "B", "C", "D"]\n'
     study += "".join(f"[covariates.cov_{name}]\nlevels = [1, 2, 3, 4]\n" for name in "ABCD")
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "study.toml").write_text(study)
-        run = timed([UNDERCOUNT, "run", Path(folder, "study.toml"), "--json"])
+    with scratch() as folder:
+        (folder / "study.toml").write_text(study)
+        run = timed([UNDERCOUNT, "run", folder / "study.toml", "--json"])
     assert len(json.loads(run.output)["computed"]) == 8
     return run

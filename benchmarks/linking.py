@@ -1,19 +1,15 @@
 """Linking three made-up CSV registers, beside one bare DuckDB query for the same counts.
 
-    python benchmarks/linking.py ROWS [MEMORY_LIMIT]
-
 Each side is a process of its own, timed from start to end. The product's time therefore includes
 its imports, every check of the reader, the checksums, the account and the link contract.
 """
 
 import csv
-import os
-import subprocess
 import sys
-import tempfile
-import time
-from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+
+from measuring import Run, scratch, timed
 
 LISTS = ("shelter", "benefits", "care")
 LEVELS = {
@@ -42,34 +38,22 @@ COPY (
 """
 
 
-@dataclass(frozen=True)
-class Measurement:
-    product_seconds: float
-    product_peak_bytes: int
-    baseline_seconds: float
-    baseline_peak_bytes: int
+ROWS = 10_000_000
 
 
-def measure(rows: int, memory_limit: str = "1GB") -> Measurement:
-    """Time both sides on registers of `rows` rows each, and check that their counts agree."""
-    with tempfile.TemporaryDirectory(prefix="undercount-bench-") as name:
-        folder = Path(name)
-        _timed(folder, "make", str(rows), memory_limit)
-        baseline = _timed(folder, "baseline")
-        product = _timed(folder, "product")
-        if _counts(folder / "product.csv") != _counts(folder / "baseline.csv"):
-            raise AssertionError("The product and the bare query give different counts")
-    return Measurement(*product, *baseline)
+@cache
+def beside_a_bare_query(rows: int = ROWS) -> tuple[Run, Run]:
+    with scratch() as folder:
+        this = [sys.executable, __file__]
+        timed([*this, "make", str(rows)], folder)
+        bare = timed([*this, "baseline"], folder, times=3)
+        linked = timed([*this, "product"], folder, times=3)
+        assert _counts(folder / "product.csv") == _counts(folder / "baseline.csv")
+    return linked, bare
 
 
-def _timed(folder: Path, *job: str) -> tuple[float, int]:
-    start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, Path(__file__).resolve(), *job], cwd=folder)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, job)
-    return time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+def records() -> tuple[Run, Run]:
+    return beside_a_bare_query()[0], beside_a_bare_query(ROWS // 10)[0]
 
 
 def _counts(path: Path) -> list[list[str]]:
@@ -77,10 +61,10 @@ def _counts(path: Path) -> list[list[str]]:
         return sorted(csv.reader(file))
 
 
-def make(rows: str, memory_limit: str) -> None:
+def make(rows: str) -> None:
     import duckdb
 
-    study = f'name = "bench"\nyears = [2021]\n[linking]\nmemory_limit = "{memory_limit}"\n'
+    study = 'name = "bench"\nyears = [2021]\n'
     levels = {name: list(own) for name, own in LEVELS.items()}
     for name in LISTS:
         duckdb.execute(MADE_UP.format(name=name, rows=int(rows), **levels))
@@ -147,15 +131,4 @@ def product() -> None:
 
 
 if __name__ == "__main__":
-    match sys.argv[1:]:
-        case ["make", rows, memory_limit]:
-            make(rows, memory_limit)
-        case ["baseline"]:
-            baseline()
-        case ["product"]:
-            product()
-        case [rows, *memory_limit]:
-            found = measure(int(rows), *memory_limit)
-            print(found, f"ratio {found.product_seconds / found.baseline_seconds:.2f}")
-        case _:
-            sys.exit(__doc__)
+    {"make": make, "baseline": baseline, "product": product}[sys.argv[1]](*sys.argv[2:])

@@ -5,9 +5,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -34,15 +35,35 @@ def shared(relative: str) -> Path:
 
 
 def timed(command: Sequence[str | Path], cwd: Path | None = None, times: int = 1) -> Run:
-    """The run with the median time."""
+    """The run with the median time. Prefect gets a home of its own, and no server."""
     runs = sorted((_once(command, cwd) for _ in range(times)), key=lambda run: run.seconds)
     return runs[times // 2]
+
+
+@cache
+def _prefect_home() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="undercount-bench-")
+
+
+def _environment() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if "PREFECT" not in name} | {
+        "PREFECT_HOME": _prefect_home().name,
+        "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "300",
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+        "DO_NOT_TRACK": "1",
+    }
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="undercount-bench-") as name:
+        yield Path(name)
 
 
 def _once(command: Sequence[str | Path], cwd: Path | None) -> Run:
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         start, peak = time.perf_counter(), 0
-        process = psutil.Popen(command, cwd=cwd, stdout=output, stderr=errors)
+        process = psutil.Popen(command, cwd=cwd, env=_environment(), stdout=output, stderr=errors)
         sampled = start
         while process.poll() is None:
             time.sleep(0.002)

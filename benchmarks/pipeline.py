@@ -1,0 +1,64 @@
+"""Whole runs: the demo beside an empty Prefect flow, growth in years, and what Dask costs."""
+
+import filecmp
+import sys
+from functools import cache
+from importlib.util import find_spec
+
+from measuring import UNDERCOUNT, Run, Skipped, scratch, timed
+
+from undercount.flows.demo_study import YEARS, write_demo
+
+EMPTY_FLOW = "from prefect import flow\n\n\n@flow\ndef empty():\n    pass\n\n\nempty()\n"
+START_SERVER = (
+    "from undercount.flows import engine\nengine.warm_up()\nwith engine.connected(): pass"
+)
+
+
+@cache
+def _make_the_database() -> None:
+    """Only a machine's first run pays for this, so no timed run does."""
+    timed([sys.executable, "-c", START_SERVER])
+
+
+def demo() -> tuple[Run, Run]:
+    _make_the_database()
+    with scratch() as folder:
+        (folder / "empty.py").write_text(EMPTY_FLOW)
+        empty = timed([sys.executable, "empty.py"], folder, times=3)
+        return timed([UNDERCOUNT, "demo"], folder), empty
+
+
+def years() -> tuple[Run, Run]:
+    _make_the_database()
+    runs = []
+    for count in (120, 12):
+        with scratch() as folder:
+            write_demo(folder, range(2022 - count, 2022))
+            runs.append(timed([UNDERCOUNT, "run", folder]))
+    return runs[0], runs[1]
+
+
+def on_dask(years: int, intervals: str) -> tuple[Run, Run]:
+    """The demo's study on two workers on this machine, and without them.
+
+    The cluster adds no cores, so the difference is its overhead. Its own start is not timed.
+    """
+    if not find_spec("prefect_dask"):
+        raise Skipped('the extra "dask" is not installed')
+    from distributed import LocalCluster
+
+    _make_the_database()
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, scratch() as folder:
+        write_demo(folder, YEARS[:years])
+        with (folder / "study.toml").open("a") as study:
+            study.write(f"[intervals]\n{intervals}\n")
+        run = [UNDERCOUNT, "run", ".", "--out"]
+        here = timed([*run, "here"], folder)
+        there = timed([*run, "there", "--dask", cluster.scheduler_address], folder)
+        series = (folder / out / "releases/0001/internal/series.csv" for out in ("here", "there"))
+        assert filecmp.cmp(*series, shallow=False)
+    return there, here

@@ -1,0 +1,107 @@
+"""Every benchmark beside its baseline, as Markdown: python benchmarks/run.py [NAME...]
+
+A name is a row's, or speed, growth, large or dask. A missed target is marked, and is no error.
+"""
+
+import os
+import platform
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import fitting
+import growth
+import linking
+import pipeline
+import psutil
+from measuring import Run, Skipped
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    measure: Callable[[], tuple[Run, Run | None]]
+    faster: float | None = None  # at least this many times as fast as the baseline
+    longer: float | None = None  # at most this many times its time
+    peak_bytes: float = float("inf")
+
+
+SECTIONS = {
+    "speed": [
+        Row("one-year", fitting.one_year_in_process, faster=30),
+        Row("one-year-command", fitting.one_year_as_a_command, faster=8),
+        Row("reselect", fitting.reselect, faster=50),
+        Row("every-model", fitting.every_model, faster=10),
+        Row("paper", fitting.the_papers_simulations, faster=300),
+        Row("linking", linking.beside_a_bare_query, longer=2, peak_bytes=2e9),
+        Row("demo", pipeline.demo, longer=4),
+        Row("help", fitting.show_help, longer=1),
+    ],
+    "growth": [
+        Row("records", linking.records, longer=10),
+        Row("years", pipeline.years, longer=10),
+        Row("strata", growth.strata),
+        Row("replicates", growth.replicates, longer=10),
+    ],
+    "large": [
+        Row("nz-65-parameters", lambda: (growth.new_zealand_65_parameters(), None)),
+        Row("nz-eight-years", lambda: (growth.new_zealand_eight_years(), None)),
+    ],
+    "dask": [
+        Row("dask-tiny", partial(pipeline.on_dask, 1, "replicates = 20")),
+        Row("dask-demo", partial(pipeline.on_dask, 12, "replicates = 1000")),
+        Row("dask-reselect", partial(pipeline.on_dask, 2, "reselect = true")),
+    ],
+}
+
+
+def hardware() -> str:
+    processor = platform.processor()
+    with suppress(OSError, IndexError):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        processor = [line.split(":")[1].strip() for line in lines if "model name" in line][:1].pop()
+    memory = psutil.virtual_memory().total / 2**30
+    return (
+        f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB, {platform.system()}, "
+        f"Python {platform.python_version()}"
+    )
+
+
+def line(row: Row) -> list[str]:
+    try:
+        product, baseline = row.measure()
+    except Skipped as reason:
+        return [row.name, f"skipped: {reason}", "", "", ""]
+    if baseline is None:
+        return [row.name, shown(product), "", "", ""]
+    ratio, target, met = product.seconds / baseline.seconds, "", True
+    if row.faster:
+        target, met = f"{row.faster:g} times as fast", 1 / ratio >= row.faster
+    elif row.longer:
+        target, met = f"at most {row.longer:g}", ratio <= row.longer
+    missed = "" if met and product.peak_bytes < row.peak_bytes else ": MISSED"
+    found = f"{1 / ratio:,.1f} times as fast" if row.faster else f"{ratio:.2f} times the time"
+    return [row.name, shown(product), shown(baseline), found, target + missed]
+
+
+def shown(run: Run) -> str:
+    return f"{run.seconds:,.2f} s" + (f", {run.peak_bytes / 1e6:,.0f} MB" if run.peak_bytes else "")
+
+
+def main(names: list[str]) -> None:
+    known = [*SECTIONS, *(row.name for rows in SECTIONS.values() for row in rows)]
+    if set(names) - set(known):
+        sys.exit(f"Choose from: {', '.join(known)}")
+    print(hardware())
+    for section, rows in SECTIONS.items():
+        if chosen := [row for row in rows if not names or {section, row.name} & set(names)]:
+            print(f"\n| {section} | undercount | baseline | ratio | target |\n{'| --- ' * 5}|")
+        for row in chosen:
+            print(f"| {' | '.join(line(row))} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
