@@ -44,7 +44,7 @@ def enforce(stage: str, where: str, evidence: Mapping[str, pd.DataFrame]) -> lis
 
 
 def validate(stage: str, evidence: Mapping[str, pd.DataFrame]) -> list[dict[str, Any]]:
-    results = {
+    results: dict[str, dict[str, Any]] = {
         rule: {"stage": stage, "rule": rule, "passed": True, "checked": 0, "violations": 0}
         for rule in rules(stage)
     }

@@ -144,7 +144,7 @@ class _Audit:
         since = self.manifest.revisions.since
         try:
             last = Release.open(self.release.folder.resolve().parent / f"{since:04d}")
-            before = read_series(last.verified(releases.INTERNAL_SERIES))
+            before = last.series()
             shutil.copyfile(last.verified(releases.PUBLIC_SERIES), again / releases.PREVIOUS_PUBLIC)
         except ReleaseError:
             reason = f"release {since} is not beside this one, or not intact"

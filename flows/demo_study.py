@@ -132,7 +132,7 @@ def _draw_people(size: int, random: np.random.Generator) -> pd.DataFrame:
     people["age"] = random.integers(band[0], band[1], endpoint=True)
     chance = random.random(len(people))
     for pattern, (origin, place) in UNKNOWN.items():
-        has_pattern = (people[list(LISTS)] == pattern).all(axis=1)
+        has_pattern = (people[list(LISTS)].to_numpy() == pattern).all(axis=1)
         people.loc[has_pattern & (chance < origin), "origin"] = None
         people.loc[has_pattern & (chance > 1 - place), "place"] = None
     return people

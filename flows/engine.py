@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from typing import Any
 
 from undercount.data_contracts.errors import InputError
 
@@ -23,6 +24,7 @@ def configure(quiet: bool = True) -> None:
         DO_NOT_TRACK="1",
         PREFECT_SERVER_ANALYTICS_ENABLED="false",
         PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+        PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS="false",
     )
     if quiet:  # a server that the user named still gets the log
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
@@ -58,7 +60,7 @@ def connected() -> Iterator[None]:
         require_answer()
         yield
         return
-    private = {
+    private: dict[Any, Any] = {
         settings.PREFECT_API_URL: _temporary_url(),
         settings.PREFECT_LOGGING_TO_API_ENABLED: False,
     }

@@ -37,7 +37,7 @@ class NoEstimate(Exception):
     outcome: Outcome
 
 
-@flow(name="undercount", persist_result=False)
+@flow(name="undercount", retries=0, persist_result=False)
 def study_flow(
     study: str,
     year: int | list[int] | None = None,
@@ -96,7 +96,7 @@ def _release(project: Project, requested: list[int], reason: str, dask: str | No
 def _compute(project: Project, plan: Plan, years: list[int], workers: Workers | None) -> None:
     report = engine.progress.get()
 
-    @flow(name="undercount year", flow_run_name="{year}", persist_result=False)
+    @flow(name="undercount year", flow_run_name="{year}", retries=0, persist_result=False)
     def year_flow(year: int) -> None:
         stages = YearRun(project, plan, year, workers, None if workers else report)
         counts = _stage("link", stages.link)()

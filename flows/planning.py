@@ -161,6 +161,11 @@ def _revisit(plan: Plan, study: Study, fresh: YearPlan, requested: Sequence[int]
         why = "unchanged" if not changed else "final" if year in study.final else "not asked for"
         return replace(fresh, action="reuse", why=why, basis=basis)
     why = changed or "asked for with --year"
+    if changed and fresh.source is not plan.latest:  # so the list of revisions will not have it
+        plan.warnings.append(
+            f"{year} returns to the series, and may differ from release {fresh.source.number} "
+            f"({changed}). `undercount diff` shows how."
+        )
     return replace(fresh, action="recompute" if destroyed else "link", why=why, basis=basis)
 
 

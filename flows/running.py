@@ -166,8 +166,7 @@ def _keep_revisions(plan: Plan, manifest: Manifest, draft: Path) -> RevisionReco
     """Store what was revised, so that this release can be understood without the last one."""
     last = plan.latest
     assert last is not None
-    before = read_series(last.verified(releases.INTERNAL_SERIES))
-    figures = revised_figures(before, read_series(draft / releases.INTERNAL_SERIES))
+    figures = revised_figures(last.series(), read_series(draft / releases.INTERNAL_SERIES))
     write_frame(figures, draft / releases.REVISIONS)
     shutil.copyfile(last.verified(releases.PUBLIC_SERIES), draft / releases.PREVIOUS_PUBLIC)
     causes = release_causes(last.manifest, manifest)

@@ -8,10 +8,9 @@ from undercount.flows import editions, terminal
 from undercount.flows.running import Outcome
 from undercount.flows.terminal import number
 from undercount.flows.wording import dated, listed
-from undercount.publishing.comparing import covariates_of, describe
+from undercount.publishing.comparing import covariates_of, describe, years_with_revised_limits
 from undercount.publishing.edition import TOTAL, Cause
-from undercount.publishing.releases import INTERNAL_SERIES, Release, year_folder
-from undercount.publishing.series import read_series
+from undercount.publishing.releases import Release, year_folder
 from undercount.publishing.years import SUMMARY, read_json
 
 INTERVALS = {
@@ -23,7 +22,7 @@ INTERVALS = {
 
 def show_series(release: Release, truth: Mapping[int, int] | None = None) -> None:
     """Each year's total by each estimator, with the headline estimator's interval."""
-    series = read_series(release.verified(INTERNAL_SERIES))
+    series = release.series()
     totals = totals_of(series, covariates_of(series))
     headline = release.manifest.study["publish"]["headline"]
     others = [name for name in totals["estimator"].unique() if name != headline]
@@ -49,8 +48,10 @@ def show_series(release: Release, truth: Mapping[int, int] | None = None) -> Non
 def show_revisions(outcome: Outcome, say: Callable[[str], None]) -> None:
     """Announce each released year that this run changed or computed again, and why."""
     manifest = outcome.release.manifest
-    if not outcome.published or manifest.revisions is None:
+    last = outcome.plan.latest
+    if not outcome.published or last is None or manifest.revisions is None:
         return
+    limits = years_with_revised_limits(last.series(), outcome.release.series())
     figures = editions.read_revisions(outcome.release.folder)
     totals = totals_of(figures, list(figures.columns[2:-2]))
     alike: dict[str, list[int]] = {}
@@ -64,6 +65,8 @@ def show_revisions(outcome: Outcome, say: Callable[[str], None]) -> None:
             what = f"the {name} total was revised from {number(before)} to {number(after)}"
         elif changed := (figures["year"] == year).sum():
             what = f"{changed:,} estimates were revised"
+        elif year in limits:
+            what = "only interval limits were revised"
         else:
             what = "no unrounded estimate changed"
         why = describe([Cause(**cause) for cause in causes])

@@ -32,7 +32,10 @@ SETTINGS = {
 
 def main(home: Path) -> None:
     folder = Path(tempfile.mkdtemp(prefix="undercount-prefect-"))
-    threading.Thread(target=_end_with_the_run, args=(folder,), daemon=True).start()
+    # On Windows, loading a library can block while another thread reads standard input itself.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_end_with_the_run, args=(pipe, folder), daemon=True).start()
     database = folder / "prefect.db"
     os.environ.update(
         SETTINGS,
@@ -48,8 +51,8 @@ def main(home: Path) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _end_with_the_run(folder: Path) -> None:
-    os.read(sys.stdin.fileno(), 1)
+def _end_with_the_run(pipe: int, folder: Path) -> None:
+    os.read(pipe, 1)
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)
 

@@ -85,6 +85,11 @@ def revised_figures(
     return figures[differs].reset_index(drop=True)
 
 
+def years_with_revised_limits(before: pd.DataFrame, after: pd.DataFrame) -> set[int]:
+    limits = (revised_figures(before, after, column) for column in ("lower", "upper"))
+    return {year for figures in limits for year in figures["year"]}
+
+
 def covariates_of(internal_series: pd.DataFrame) -> list[str]:
     columns = list(internal_series.columns)
     return columns[columns.index("estimator") + 1 : columns.index("observed")]

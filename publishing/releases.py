@@ -4,8 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+import pandas as pd
+
 from undercount.publishing.errors import ReleaseError
 from undercount.publishing.manifest import Manifest, checksums, read_manifest, sha256
+from undercount.publishing.series import read_series
 from undercount.publishing.years import StoredYear, read_year
 
 INTERNAL_SERIES = "internal/series.csv"
@@ -50,6 +53,9 @@ class Release:
                 f'"undercount audit {self.folder}" lists all that differs.'
             )
         return path
+
+    def series(self) -> pd.DataFrame:
+        return read_series(self.verified(INTERNAL_SERIES))
 
     def year_files(self, year: int) -> list[Path]:
         """The files of a year, verified, so that nothing damaged is carried into a new release."""

@@ -10,8 +10,7 @@ from undercount.flows.terminal import number
 from undercount.flows.wording import listed
 from undercount.publishing import comparing
 from undercount.publishing.edition import TOTAL
-from undercount.publishing.releases import INTERNAL_SERIES, Release
-from undercount.publishing.series import read_series
+from undercount.publishing.releases import Release
 
 
 def diff(before: Path, after: Path, /) -> None:
@@ -31,21 +30,21 @@ def diff(before: Path, after: Path, /) -> None:
     if added := [year for year in new.manifest.years if year not in old.manifest.years]:
         print(f"New years: {listed(added)}.")
 
-    series = [read_series(release.verified(INTERNAL_SERIES)) for release in (old, new)]
+    series = old.series(), new.series()
     figures = comparing.revised_figures(*series)
-    limits = pd.concat(comparing.revised_figures(*series, column) for column in ("lower", "upper"))
+    limits = comparing.years_with_revised_limits(*series)
     causes = comparing.release_causes(old.manifest, new.manifest)
     margins = [
         each for release in (old, new) for each in release.manifest.study["publish"]["margins"]
     ]
     alike: dict[str, list[int]] = {}
-    for year in sorted({*causes, *figures["year"], *limits["year"]}):
+    for year in sorted({*causes, *figures["year"], *limits}):
         why = comparing.describe(causes.get(year, [])) or "nothing that the manifests record"
         own = figures[figures["year"] == year]
         if len(own):
             _show_year(f"\n{year}, because: {why}", own, margins)
         else:
-            what = "only interval limits" if year in set(limits["year"]) else "no estimate"
+            what = "only interval limits" if year in limits else "no estimate"
             alike.setdefault(f"{what} changed ({why}).", []).append(year)
     for text, years in alike.items():
         print(f"\n{listed(years)}: {text}")

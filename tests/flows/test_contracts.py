@@ -5,13 +5,17 @@ import dataclasses
 
 import numpy as np
 import pytest
+from fitting import variables
 
 from undercount.data_contracts import contracts
 from undercount.data_contracts.contracts import BrokenContract
+from undercount.data_contracts.study import Study
 from undercount.estimators.existence import Status
 from undercount.flows import editions, stages
+from undercount.flows.planning import plan_run
 from undercount.publishing import formats, series
 from undercount.publishing.releases import Release
+from undercount.publishing.store import Store
 
 
 def put(column, value, rows=0):
@@ -150,6 +154,40 @@ def test_strata_in_the_public_table_break_the_contract(release, monkeypatch, tmp
     with pytest.raises(BrokenContract) as caught:
         editions.write_tables(dataclasses.replace(edition, settings=settings), tmp_path)
     assert failed(caught, "publish", "Only the total")
+
+
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [
+        ("aii", {}),
+        ("aii", {"formula": "population*married"}),
+        ("aii", {"formula": "police*big_city + married*big_city"}),
+        ("road_2010", {}),
+        ("nz_2", {"criterion": "bic"}),
+        ("homeless_like", {"impute_with": "shelter*benefits + sex*origin"}),
+        ("korea", {"search": "all"}),
+        ("artificial_3", {"formula": "(A + B + C)^2"}),
+        ("new_orleans_8", {}),
+    ],
+)
+def test_no_contract_breaks_on_a_hard_published_table(tmp_path, name, model):
+    frame, lists, covariates = variables(name)
+    frame.to_csv(tmp_path / "counts.csv", index=False)
+    settings = {
+        "name": name,
+        "years": [2021],
+        "counts": {"path": "counts.csv", "lists": lists},
+        "covariates": {
+            each: {"levels": sorted(frame[each].dropna().unique())} for each in covariates
+        },
+        "model": model | {"estimators": ["ml", "chapman", "pooled_chapman", "firth", "cordeiro"]},
+        "intervals": {"replicates": 10},
+    }
+    study = Study.from_resolved(settings, tmp_path)
+    year = stages.YearStages(2021, plan_run(study, Store(tmp_path)).years[2021].basis)
+    counts = year.accept(stages.link_files(study, 2021, tmp_path).frames(), [])
+    stored = year.estimate(year.select(year.impute(counts)))
+    assert {each["stage"] for each in stored.contracts} == {"link", "impute", "select", "estimate"}
 
 
 def test_every_rule_is_broken_above():

@@ -83,10 +83,11 @@ def test_workers_on_another_version_are_refused(office, dask, tmp_path):
     (tmp_path / "other/undercount/__init__.py").touch()
     with (tmp_path / "other/undercount/estimators/fit.py").open("a") as file:
         file.write("# another version\n")
-    dask.add_workers(1)
+    (sound,) = dask.add_workers(1)
     with cluster.dask_workers(dask.address) as workers:
         assert list(workers(abs, [-1, -2, 3])) == [1, 2, 3]
-        dask.client.retire_workers()
+        sound.kill()
+        wait_for(lambda: not dask.client.nthreads())
         dask.add_workers(1, PYTHONPATH=str(tmp_path / "other"))
         with pytest.raises(InputError, match="joined later is on another version: code"):
             list(workers(abs, [-1]))

@@ -90,6 +90,7 @@ def test_one_year_is_recomputed_and_the_others_are_carried_over_exactly(office):
     result = office.run("--year", 2020)
     assert (result["computed"], result["reused"]) == ([2020], [2019, 2021])
     assert "2019 is out of date (setting seed changed from 1 to 2)" in office.said.err
+    assert "2020: only interval limits were revised (setting seed" in office.said.err
     assert "2021 is out of date (the content of care changed" in office.said.err
     for year in (2019, 2021):
         old, new = (contents(office.release(n) / f"internal/{year}") for n in (1, 2))
@@ -168,8 +169,10 @@ def test_open_ended_years_wait_for_a_whole_delivery_and_keep_destroyed_years(off
 def test_a_year_that_returns_to_the_series_comes_from_the_release_that_held_it(office):
     office.edit("2019, ", "")
     office.run()
-    office.destroy(2019)
     office.edit("[2020", "[2019, 2020")
+    office.redeliver(2019)
+    assert "2019 returns to the series" in undercount("check", office.study).err
+    office.destroy(2019)
     assert office.run()["computed"] == []
     assert office.manifest(3)["years"]["2019"]["reused_from"] == 1
 

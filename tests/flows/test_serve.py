@@ -42,7 +42,8 @@ def test_a_scheduled_run_picks_up_a_new_year_and_a_rerun_starts_from_prefect(off
         "PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS": "1",
     }
     server = ("-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui")
-    serve = ("-m", "undercount.flows", "serve", office.study, "--cron", "* * * * *")
+    # The sixth field holds seconds, which spares a wait for the whole minute.
+    serve = ("-m", "undercount.flows", "serve", office.study, "--cron", "* * * * * */15")
     with background(*server, log=log, **environment):
         wait_for(api.up)
         with background(*serve, log=log, **environment):
@@ -59,7 +60,7 @@ def test_a_scheduled_run_picks_up_a_new_year_and_a_rerun_starts_from_prefect(off
         assert deployment["parameter_openapi_schema"]["properties"].keys() >= {"year", "reason"}
         assert {"2020", "2022"} < {run["name"] for run in api.find("flow_runs")}
         stages = {"plan", "link", "impute", "select", "estimate", "publish"}
-        wait_for(lambda: {run["name"].split("-")[0] for run in api.find("task_runs")} == stages)
+        wait_for(lambda: {run["name"].split("-")[0] for run in api.find("task_runs")} > stages)
         assert any(
             "2023 is not published: it lacks" in each["message"] for each in api.find("logs")
         )
