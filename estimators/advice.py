@@ -136,12 +136,14 @@ def _fit(result: Result) -> Iterator[str]:
     fit = result.summary["fit"]
     if fit["p_value"] is not None and fit["p_value"] < POOR_FIT:
         worst = result.residuals.loc[result.residuals["residual"].abs().idxmax()]
+        sparse = result.residuals["expected"].median() < 5
+        rough = " Most groups are small, which makes this test rough." if sparse else ""
         stratum = f", {_where(result, worst)}" if result.summary["covariates"] else ""
         yield (
             f"The model fits poorly: deviance {fit['deviance']:,.1f} on {fit['df']:,} degrees of "
             f"freedom. The largest residual is for {_pattern(result, worst)}{stratum}: "
             f"{worst['count']:,.0f} seen and {worst['expected']:,.1f} expected. Allow more terms "
-            "(max_order, or the formula), and check the linkage."
+            f"(max_order, or the formula), and check the linkage.{rough}"
         )
 
 

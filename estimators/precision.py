@@ -30,8 +30,11 @@ def standard_errors(groups: Groups, counts: Array, found: Analysis) -> Array:
     if groups.any_unknown:
         imputing, imputation_covariance = _covariance(design, groups, counts, imputation)
         fitted = imputation.fitted(design)
-    variances = []
-    for run in np.array_split(np.arange(len(figures)), len(figures) * layout.cells // 2**20 + 1):
+    # With nothing unknown, the gradient of a stratum is its missed count times its design row.
+    summed = len(figures) - (0 if groups.any_unknown else layout.strata)
+    variances, at_once = [], 2**20 // layout.cells + 1
+    for first in range(0, summed, at_once):
+        run = np.arange(first, min(first + at_once, summed))
         members = figures.members(run)
         missed = np.zeros((layout.cells, len(run)))
         missed[: layout.strata] = members * found.ml.missed
@@ -49,6 +52,9 @@ def standard_errors(groups: Groups, counts: Array, found: Analysis) -> Array:
             variance += (centred * effect).sum(axis=0)
             variance += (pull * (imputation_covariance @ pull)).sum(axis=0)
         variances.append(variance)
+    if summed < len(figures):
+        missed, log_variance = found.ml.missed, columns.quadratic(covariance[..., None])
+        variances.append((missed + missed**2 * log_variance[: layout.strata])[:, 0])
     return np.sqrt(np.maximum(np.concatenate(variances), 0))
 
 
