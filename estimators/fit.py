@@ -193,7 +193,7 @@ def _falls_inside(
     """Whether loglik falls on moving from the top of each face back to the point inside."""
     groups = inside.groups
     removed = inside.support & ~face.support
-    guessed: Array = (removed & groups.possible(inside.counts)).any(axis=0)
+    guessed = (removed & groups.possible(inside.counts)).sum(axis=0) > 0
     if not guessed.any():  # empty cells are proved to be 0
         return ~guessed
     sums = newton.point_at(face, top.coefficients).wide[groups.positions]

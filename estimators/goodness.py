@@ -72,7 +72,7 @@ def _saturated(groups: Groups, counts: Array, fitted: Array) -> Array:
 def _observable_sums(groups: Groups, counts: Array) -> int:
     """How many linearly independent sums of cells the data show."""
     layout, lists = groups.layout, len(groups.layout.lists)
-    in_full: Array = groups.split(counts)[0].reshape(layout.patterns, -1).any(axis=1)
+    in_full = groups.split(counts)[0].reshape(layout.patterns, -1).sum(axis=1) > 0
     margins: dict[int, set[tuple[int, ...]]] = {}
     for codes in groups.partial:
         pattern = int(np.ravel_multi_index(tuple(codes[:lists]), layout.shape[:lists]))

@@ -209,7 +209,7 @@ def _blended_step(
     slopes = np.einsum("bpk,pb->bk", axes, score)
     least = np.sqrt((slopes**2).sum(axis=1) / point.fitted.sum(axis=0)).clip(FLAT, 1)
     step = np.einsum("bpk,bk->pb", axes, slopes / np.maximum(np.abs(shares), least[:, None]))
-    return step, _for_all_free(batch, axes.any(axis=2).T)
+    return step, _for_all_free(batch, np.einsum("bpk,bpk->pb", axes, axes) > 0)
 
 
 def _advance(batch: Batch, point: Point, change: Array, size: Array) -> tuple[Array, Point]:
