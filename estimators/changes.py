@@ -16,7 +16,8 @@ def changes(
 ) -> pd.DataFrame:
     """For the total and each margin that both years have: `change`, `lower` and `upper`.
 
-    Each year draws from its own random stream, so replicates of the same number make a pair.
+    A replicate is paired with the other year's next one. Those of the same number could share
+    their random numbers, as they do in two calls of `estimate` with one seed.
     """
     keys = ["estimator", *covariates]
 
@@ -33,7 +34,7 @@ def changes(
     if pairs:
         first, second = (each.loc[figures].to_numpy(float)[:, :pairs] for each in (before, after))
         with np.errstate(invalid="ignore"):
-            limits = percentile_limits(second - first, level)
+            limits = percentile_limits(np.roll(second, -1, axis=1) - first, level)
         result["lower"] = np.where(result["change"].notna(), limits.lower, np.nan)
         result["upper"] = np.where(result["change"].notna(), limits.upper, np.nan)
     return result

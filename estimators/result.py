@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from undercount.estimators.changes import changes
+from undercount.estimators.errors import InvalidInput
 from undercount.estimators.table import SUMMED
 
 if TYPE_CHECKING:
@@ -60,6 +62,13 @@ class Result:
 
     def frames(self) -> dict[str, pd.DataFrame]:
         return {name: frame for name, frame in vars(self).items() if name != "summary"}
+
+    def change_since(self, earlier: "Result") -> pd.DataFrame:
+        """The change in the total and each margin. Its interval takes the two as independent."""
+        covariates = list(self.summary["covariates"])
+        if set(covariates) != set(earlier.summary["covariates"]):
+            raise InvalidInput("change_since: the two results must have the same covariates.")
+        return changes(earlier.frames(), self.frames(), covariates, self.summary["level"])
 
     def plot_overlap(self) -> "Figure":
         """How the lists overlap, as an UpSet plot."""

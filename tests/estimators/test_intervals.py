@@ -9,7 +9,6 @@ from pytest import approx
 
 from undercount.estimators import Sensitivity, estimate, workers
 from undercount.estimators.bootstrap import percentile_limits, world_of
-from undercount.estimators.changes import changes
 from undercount.estimators.conclusion import conclude
 from undercount.estimators.options import Options
 from undercount.estimators.second_opinion import second_opinion
@@ -257,10 +256,10 @@ def test_sensitivity_for_one_level_of_a_covariate():
 def test_the_change_between_years_has_the_spread_of_both(sample):
     frame = sample[0].assign(count=sample[0]["count"] * 20)
     years = [
-        conclude(chosen(frame.assign(count=frame["count"] * k), "ABC", ["x"], formula="A*x"), year)
-        for year, k in ((2020, 1), (2021, 2))
+        point(frame.assign(count=frame["count"] * k), ["x"], model="A*x", replicates=1000)
+        for k in (1, 1.02)  # so alike that the same random numbers would move them together
     ]
-    change = changes(*(year.frames() for year in years), ["x"], 0.95)
+    change = years[1].change_since(years[0])
     assert len(change) == 3 * 3
     before, after = (year.totals.iloc[0] for year in years)
     total = change.iloc[0]
