@@ -12,6 +12,7 @@ from contextvars import copy_context
 from pathlib import Path
 from typing import Any
 
+from joblib.externals.loky import get_reusable_executor
 from prefect import flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.states import State
@@ -63,6 +64,9 @@ def study_flow(
         except BrokenContract as broken:
             artifacts.show_contracts(project.study.name, {broken.where: broken.results})
             raise
+        finally:
+            # Under `serve`, idle worker processes would hold up the next run for five minutes.
+            get_reusable_executor(reuse=True).shutdown(kill_workers=True)
     artifacts.show_release(outcome.release)
     if years := outcome.without_estimate:
         error = NoEstimate(f"No estimator has an estimate for {', '.join(map(str, years))}.")

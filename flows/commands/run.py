@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
+from undercount.data_contracts.errors import InputError
 from undercount.flows import engine, terminal
 from undercount.flows.commands.estimate import NO_ESTIMATE, Flag
 
@@ -67,6 +68,8 @@ def run_study(
     from undercount.flows.settings import Project
 
     project = Project(study, out)  # a fault in the study file need not wait for Prefect
+    import httpx
+
     from undercount.flows import pipeline
 
     with engine.connected(), terminal.progress() as progress:
@@ -78,5 +81,10 @@ def run_study(
             )
         except pipeline.NoEstimate as error:
             outcome = error.outcome
+        except httpx.HTTPError as error:
+            raise InputError(
+                f"Prefect's server failed during the run ({type(error).__name__}). Check it, and "
+                "run again: what was finished is kept."
+            ) from None
     summaries.show_warnings(outcome)
     return outcome

@@ -3,9 +3,18 @@
 import json
 from contextlib import suppress
 
+import faults
 import httpx
 import pytest
-from runs import IDENTIFIER, background, files_with_identifiers, free_port, undercount, wait_for
+from runs import (
+    IDENTIFIER,
+    background,
+    files_with_identifiers,
+    free_port,
+    start,
+    undercount,
+    wait_for,
+)
 
 
 class Api:
@@ -23,9 +32,12 @@ class Api:
     def find(self, what):
         return self.post(f"{what}/filter")
 
-    def ended(self):
+    def states(self):
+        return {run["state_type"] for run in self.find("flow_runs")}
+
+    def ended(self, scheduled):
         runs = [run for run in self.find("flow_runs") if run["deployment_id"] and run["end_time"]]
-        return sorted(runs, key=lambda run: run["end_time"])
+        return [run for run in runs if run["auto_scheduled"] == scheduled]
 
 
 def test_a_scheduled_run_picks_up_a_new_year_and_a_rerun_starts_from_prefect(office, tmp_path):
@@ -48,14 +60,12 @@ def test_a_scheduled_run_picks_up_a_new_year_and_a_rerun_starts_from_prefect(off
         wait_for(api.up)
         with background(*serve, log=log, **environment):
             (deployment,) = wait_for(lambda: api.find("deployments"), pause=0.5)
-            wait_for(lambda: any(run["start_time"] for run in api.find("flow_runs")), pause=0.5)
+            wait_for(lambda: api.states() - {"SCHEDULED"}, pause=0.2)
             api.post(f"deployments/{deployment['id']}/pause_deployment")
-            wait_for(api.ended, pause=0.5)
+            scheduled, *_ = wait_for(lambda: api.ended(scheduled=True), pause=0.5)
             parameters = {"year": 2020, "reason": "Asked for by the auditor"}
             api.post(f"deployments/{deployment['id']}/create_flow_run", parameters=parameters)
-            wait_for(lambda: not api.ended()[-1]["auto_scheduled"], pause=0.5)
-        scheduled, *_, by_hand = api.ended()
-        assert scheduled["auto_scheduled"]
+            (by_hand,) = wait_for(lambda: api.ended(scheduled=False), pause=0.5)
         assert [run["state_type"] for run in (scheduled, by_hand)] == ["COMPLETED"] * 2
         assert deployment["parameter_openapi_schema"]["properties"].keys() >= {"year", "reason"}
         assert {"2020", "2022"} < {run["name"] for run in api.find("flow_runs")}
@@ -96,6 +106,16 @@ def test_a_scheduled_run_picks_up_a_new_year_and_a_rerun_starts_from_prefect(off
 def test_serve_says_what_it_lacks(first_release, options, message):
     said = undercount("serve", first_release.study, *options)
     assert (said.status, message in said.err) == (2, True)
+
+
+def test_a_run_that_used_every_core_frees_its_process_for_the_next(office):
+    """Prefect serves each run in a child of multiprocessing, which waits for its own children."""
+    process = start(faults.on_every_core, office.study)
+    wait_for(lambda: office.release(2).exists())
+    process.join(25)
+    status = process.exitcode
+    process.kill()
+    assert status == 0
 
 
 def test_a_named_server_that_does_not_answer_gives_a_clear_error(office):

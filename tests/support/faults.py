@@ -36,6 +36,13 @@ def with_small_files(study, report):
     report.write_text(json.dumps(asdict(undercount("run", study, "--year", 2020))))
 
 
+def on_every_core(study):
+    from undercount.estimators import workers
+
+    workers._WORTH_PROCESSES = 0
+    return undercount("run", study, "--year", 2020).status
+
+
 def on_a_small_disk(office, disk):
     """Run with room for a year but not for a release, and then with the disk read-only."""
     size = sum(path.stat().st_size + 4096 for path in (office / "out").rglob("*")) * 3 // 2
