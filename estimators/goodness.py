@@ -28,7 +28,7 @@ class Goodness:
 
 
 def goodness_of_fit(groups: Groups, counts: Array, fitted: Array, parameters: int) -> Goodness:
-    from scipy.special import chdtrc
+    from scipy.special import chdtrc, xlog1py
 
     known, partial = groups.split(counts)
     expected = fitted
@@ -39,8 +39,9 @@ def goodness_of_fit(groups: Groups, counts: Array, fitted: Array, parameters: in
         rest = np.where((known > 0) | (rest > 1e-4), rest, 0)
         expected = np.concatenate([fitted * rest, groups.sums(fitted) * recorded])
     people, expected = counts[:, 0], expected[:, 0]
-    logs = np.log(np.maximum(ratio(people, expected), 1e-300))
-    parts = np.maximum(2 * (people * logs - people + expected), 0)
+    # In this form a perfect fit gives 0, and not the root of a rounding error.
+    excess = ratio(people - expected, expected)
+    parts = np.maximum(2 * expected * (xlog1py(1 + excess, excess) - excess), 0)
     shown = np.flatnonzero((people > 0) | (expected > 0))
     residuals = pd.DataFrame(
         {

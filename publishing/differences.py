@@ -20,6 +20,9 @@ from undercount.publishing.years import read_json
 YEAR_COLUMNS = ("year", "TIME_PERIOD")
 KEY_COLUMNS = (*YEAR_COLUMNS, "since", "estimator", "model", "term", "odds_ratio", "register")
 PROSE = ("warnings", "reasons")  # keys of a summary that another version may word otherwise
+# Small differences of large sums, which another processor rounds otherwise. No figure is one.
+DIAGNOSTICS = ("aic", "bias", "bic", "fit.", "loglik", "profile.", "residual", "spread.", "weight")
+DIAGNOSTIC_TOLERANCE = 1e-6
 
 Rows = Sequence[Sequence[str]]
 
@@ -60,7 +63,7 @@ class Comparison:
     def values(self, stored: Any, again: Any) -> Iterator[Mismatch]:
         for key, old, new in changed_keys(_indexed(stored), _indexed(again)):
             excused = not self.same_code and (old is None or key.startswith(PROSE))
-            if not excused and not self._agree(str(old), str(new)):
+            if not excused and not self._agree(key, str(old), str(new)):
                 yield Mismatch(key, str(old), str(new))
 
     def _tables(self, stored: Rows, again: Rows) -> Iterator[Mismatch]:
@@ -79,7 +82,7 @@ class Comparison:
                 continue
             for column in dict.fromkeys(columns):
                 before, after = (rows[key].get(column, "absent") for rows in (old, new))
-                if not self._agree(before, after):
+                if not self._agree(column, before, after):
                     yield Mismatch(f"{column} of {label}", before, after, year)
 
     def _cells(self, path: Path) -> list[tuple[str, str]]:
@@ -101,10 +104,11 @@ class Comparison:
                 yield Mismatch(place, old, new)
                 return
 
-    def _agree(self, stored: str, again: str) -> bool:
+    def _agree(self, name: str, stored: str, again: str) -> bool:
+        tolerance = max(self.tolerance, DIAGNOSTIC_TOLERANCE * name.startswith(DIAGNOSTICS))
         try:
             return stored == again or math.isclose(
-                float(stored), float(again), rel_tol=self.tolerance, abs_tol=self.tolerance
+                float(stored), float(again), rel_tol=tolerance, abs_tol=tolerance
             )
         except ValueError:
             return False
