@@ -30,12 +30,6 @@ def configure(quiet: bool = True) -> None:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
 
 
-# How the command line follows a flow. Prefect stores a flow's parameters, and `serve` pickles the
-# globals of its module, so these can be in neither.
-progress = ContextVar[Callable[[str, int, int], None]]("progress", default=lambda *_: None)
-notice = ContextVar[Callable[[str], None]]("notice", default=lambda _: None)
-
-
 def configured_url() -> str | None:
     from prefect.settings import get_current_settings
 

@@ -15,10 +15,12 @@ NUMERICAL = (
     "formulaic",
     "numpy",
     "pandas",
+    "pyarrow",
     "pyreadstat",
     "python-calamine",
     "scipy",
     "statsmodels",
+    "xlrd",
 )
 OTHERS = ("great-expectations", "jinja2", "matplotlib", "prefect", "pydantic", "xlsxwriter")
 
