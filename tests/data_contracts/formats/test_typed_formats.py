@@ -67,7 +67,6 @@ def write_workbook(folder, sheets, change=lambda sheet: None):
         {"age": pa.array([datetime(2000, 1, 1), datetime(1971, 1, 1, 23, 30, tzinfo=UTC), None],
                          pa.timestamp("ms", "+01:00"))},
     ],
-    ids=str,
 )  # fmt: skip
 def test_parquet_types(columns, study, tmp_path):
     write_parquet(tmp_path, **columns)
