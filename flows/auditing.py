@@ -68,6 +68,7 @@ def audit_release(release: Release, study_folder: Path | None, progress: Progres
         audit.checksums()
         audit.years(progress)
         audit.tables_and_reports()
+        audit.strays()
         folder = study_folder or (release.folder / release.manifest.study_file).resolve().parent
         audit.links(folder, progress)
         return audit.findings
@@ -77,6 +78,7 @@ class _Audit:
     def __init__(self, release: Release, scratch: Path) -> None:
         self.release, self.manifest, self.scratch = release, release.manifest, scratch
         self.findings = Findings(versions=_other_versions(release.manifest))
+        self.made: set[str] = set()
 
     def checksums(self) -> None:
         words = {
@@ -113,6 +115,14 @@ class _Audit:
             self._checked("the series, the changes and the public tables, with disclosure control")
             self._reports(edition)
 
+    def strays(self) -> None:
+        """Find files that were added along with their checksums."""
+        if self.findings.differences or self.findings.versions.keys() - {"prefect", "python"}:
+            return  # not all was made again, or another version made other files
+        revised = (releases.REVISIONS, releases.PREVIOUS_PUBLIC) if self.manifest.revisions else ()
+        for name in sorted(self.manifest.files.keys() - self.made - set(revised)):
+            self._differ(name, _year_of(name), None, "no run makes this file, so it was added")
+
     def links(self, folder: Path, progress: Progress) -> None:
         reasons: dict[str, list[int]] = {}
         for number, (year, record) in enumerate(self.manifest.years.items(), start=1):
@@ -136,7 +146,8 @@ class _Audit:
         recomputed = stages.estimate(stages.select(stages.impute(table)))
         write_year(recomputed, year_folder(again, year))
         same_code = "code" not in self._changed(record.basis.versions)
-        self._compare(again, record.basis.versions, () if same_code else [CONTRACTS, COLUMNS])
+        skip = () if same_code else [CONTRACTS, COLUMNS]
+        self._compare(again, record.basis.versions, skip, float(table.counts.sum()))
 
     def _revisions(self, again: Path) -> None:
         if self.manifest.revisions is None:
@@ -195,7 +206,9 @@ class _Audit:
         self._compare(again, record.basis.versions)
         return ""
 
-    def _compare(self, again: Path, versions: dict[str, str], skip: Iterable[str] = ()) -> None:
+    def _compare(
+        self, again: Path, versions: dict[str, str], skip: Iterable[str] = (), people: float = 0
+    ) -> None:
         """Compare each file under `again` with the release's own."""
         changed = self._changed(versions) - {"prefect"}
         tolerance = OTHER_VERSIONS if changed else SAME_VERSIONS
@@ -203,10 +216,12 @@ class _Audit:
         lists = {
             name for each in self.manifest.years.values() for name in each.basis.linking["lists"]
         }
-        comparison = Comparison({*lists, *self.manifest.levels}, tolerance, "code" not in changed)
+        variables = {*lists, *self.manifest.levels}
+        comparison = Comparison(variables, tolerance, "code" not in changed, people)
         for path in sorted(again.rglob("*")):
             name = path.relative_to(again).as_posix()
             stored = self.release.folder / name
+            self.made.add(name)
             if path.is_dir() or path.name in skip:
                 continue
             if stored.is_file():

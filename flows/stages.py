@@ -94,7 +94,7 @@ class YearStages:
         return imputed
 
     def select(self, imputed: Imputed) -> Choice:
-        choice = self._compute(select, imputed)
+        choice = self._compute(partial(select, progress=self.progress), imputed)
         tables = evidence.selected(
             self._completion(choice), choice.models, self.options.criterion, second_opinion(choice)
         )

@@ -21,8 +21,11 @@ YEAR_COLUMNS = ("year", "TIME_PERIOD")
 KEY_COLUMNS = (*YEAR_COLUMNS, "since", "estimator", "model", "term", "odds_ratio", "register")
 PROSE = ("warnings", "reasons")  # keys of a summary that another version may word otherwise
 # Small differences of large sums, which another processor rounds otherwise. No figure is one.
-DIAGNOSTICS = ("aic", "bias", "bic", "fit.", "loglik", "profile.", "residual", "spread.", "weight")
+DIAGNOSTICS = ("bias", "fit.", "profile.", "residual", "spread.", "weight")
 DIAGNOSTIC_TOLERANCE = 1e-6
+# These are rounded as their terms are, which grow with the number of people and then cancel.
+CRITERIA = ("aic", "bic", "loglik")
+CRITERION_ERROR_PER_PERSON = 1e-12
 
 Rows = Sequence[Sequence[str]]
 
@@ -42,11 +45,13 @@ class Comparison:
     variables  the lists and covariates, which with KEY_COLUMNS name the rows of a table
     tolerance  relative, and absolute for numbers under 1
     same_code  if not, prose is passed over, and so are columns and keys that only the new file has
+    people     the observed people behind the criteria
     """
 
     variables: Collection[str]
     tolerance: float
     same_code: bool
+    people: float = 0
 
     def files(self, stored: Path, again: Path) -> Iterator[Mismatch]:
         if stored.read_bytes() == again.read_bytes():
@@ -106,9 +111,10 @@ class Comparison:
 
     def _agree(self, name: str, stored: str, again: str) -> bool:
         tolerance = max(self.tolerance, DIAGNOSTIC_TOLERANCE * name.startswith(DIAGNOSTICS))
+        rounding = CRITERION_ERROR_PER_PERSON * self.people * (name in CRITERIA)
         try:
             return stored == again or math.isclose(
-                float(stored), float(again), rel_tol=tolerance, abs_tol=tolerance
+                float(stored), float(again), rel_tol=tolerance, abs_tol=max(tolerance, rounding)
             )
         except ValueError:
             return False

@@ -65,6 +65,14 @@ def test_changed_added_and_missing_files_are_named(office):
     assert "checksum" in problems["internal/2020/summary.json"]
 
 
+def test_a_file_added_along_with_its_checksum_is_found(office):
+    with rewritten_manifest(office.release(1)):
+        (office.release(1) / "public/corrected.csv").write_text("year,estimate\n2021,9999\n")
+    (difference,) = audited(office.release(1), status=1)["differences"]
+    assert difference["file"] == "public/corrected.csv"
+    assert "no run makes" in difference["problem"]
+
+
 def test_numbers_changed_along_with_their_checksums_are_found(office):
     office.destroy(2019, 2020)
     release = office.release(1)

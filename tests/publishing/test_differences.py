@@ -11,3 +11,13 @@ def test_another_processors_rounding_passes_in_the_checks_but_not_in_a_figure():
     assert [each.figure for each in comparison.values(stored, stored | {"weight": 0.5001})] == [
         "weight"
     ]
+
+
+def test_a_criterion_may_differ_only_by_the_rounding_of_a_table_of_its_size():
+    stored, again = {"aic": 300.0, "estimate": 300.0}, {"aic": 300.000_002, "estimate": 300.000_002}
+
+    def differing(people):
+        return [each.figure for each in Comparison((), 1e-9, True, people).values(stored, again)]
+
+    assert differing(10_000) == ["aic", "estimate"]
+    assert differing(4_000_000) == ["estimate"]
