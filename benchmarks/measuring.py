@@ -14,6 +14,8 @@ from pathlib import Path
 import psutil
 
 UNDERCOUNT = str(Path(sys.executable).with_name("undercount"))
+# As at the start: a Dask cluster in this process adds settings that would slow the baseline.
+_INHERITED = {name: value for name, value in os.environ.items() if "PREFECT" not in name}
 
 
 class Skipped(Exception):
@@ -46,7 +48,7 @@ def _prefect_home() -> tempfile.TemporaryDirectory[str]:
 
 
 def _environment() -> dict[str, str]:
-    return {name: value for name, value in os.environ.items() if "PREFECT" not in name} | {
+    return _INHERITED | {
         "PREFECT_HOME": _prefect_home().name,
         "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "300",
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",

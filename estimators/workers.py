@@ -1,6 +1,8 @@
 """Running batches of work. The batches are fixed beforehand, so results never depend on this."""
 
+import ctypes
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,13 +10,13 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 Workers = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 Progress = Callable[[str, int, int], None]
 
 _WORTH_PROCESSES = 2.0  # seconds of work left; starting them takes about one
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 _lock = threading.Lock()
 _holders: list[Any] = []
@@ -22,10 +24,18 @@ _holders: list[Any] = []
 
 @cache
 def _controller() -> ThreadpoolController:
-    # Once glibc has freed a block this large, it keeps the working arrays' memory between fits.
-    # Handing it back and faulting it in again took a third of the time.
-    np.empty(32_000_000, np.uint8)
+    _keep_working_memory()
     return ThreadpoolController()
+
+
+def _keep_working_memory() -> None:
+    """Have glibc keep the working arrays' memory between fits, as far as it ever would by itself.
+
+    Faulting it in anew costs more than the fits do, above all under the settings of Dask's workers.
+    """
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        set_option(_M_MMAP_THRESHOLD, 32 << 20)
+        set_option(_M_TRIM_THRESHOLD, 64 << 20)
 
 
 @contextmanager

@@ -60,10 +60,10 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
         tasks: dict[str, Any] = {}
 
         def update(label: str, done: int, total: int) -> None:
+            for task in bars.tasks:
+                if task.total is None and task.id != tasks.get(label):
+                    bars.update(task.id, visible=False)  # of unknown length, and over by now
             if label not in tasks:
-                # Work of unknown length is over once something else begins.
-                for task in bars.tasks:
-                    bars.update(task.id, visible=task.total is not None and not task.finished)
                 tasks[label] = bars.add_task(escape(label), total=total or None)
             bars.update(tasks[label], completed=done, visible=not total or done < total)
 
