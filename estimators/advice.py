@@ -140,8 +140,8 @@ def _fit(result: Result) -> Iterator[str]:
         rough = " Most groups are small, which makes this test rough." if sparse else ""
         stratum = f", {_where(result, worst)}" if result.summary["covariates"] else ""
         yield (
-            f"The model fits poorly: deviance {fit['deviance']:,.1f} on {fit['df']:,} degrees of "
-            f"freedom. The largest residual is for {_pattern(result, worst)}{stratum}: "
+            f"The model fits poorly: deviance {fit['deviance']:,.1f} on {fit['df']:,} df. "
+            f"The largest residual is for {_pattern(result, worst)}{stratum}: "
             f"{worst['count']:,.0f} seen and {worst['expected']:,.1f} expected. Allow more terms "
             f"(max_order, or the formula), and check the linkage.{rough}"
         )

@@ -18,7 +18,7 @@ from undercount.flows.versions import all_versions
 from undercount.flows.wording import listed
 from undercount.publishing import manifest as manifests
 from undercount.publishing import releases
-from undercount.publishing.comparing import changed_keys, revised_figures
+from undercount.publishing.comparing import LAST_DIGITS, changed_keys, revised_figures
 from undercount.publishing.differences import Comparison, Mismatch
 from undercount.publishing.edition import Edition
 from undercount.publishing.errors import ReleaseError
@@ -27,7 +27,7 @@ from undercount.publishing.releases import Release, year_folder
 from undercount.publishing.series import read_series
 from undercount.publishing.years import COLUMNS, CONTRACTS, read_year, write_frame, write_year
 
-SAME_VERSIONS = 1e-9  # another processor may round the last digits differently
+SAME_VERSIONS = LAST_DIGITS
 OTHER_VERSIONS = 1e-6
 MOST_PER_FILE = 10
 

@@ -115,7 +115,7 @@ def _checks(result: Result) -> list[str]:
         lines.append("Monte Carlo error of the total's limits: up to {} and {}".format(*errors))
     fit = summary["fit"]
     lines.append(
-        f"Fit: deviance {number(fit['deviance'], 1)} on {fit['df']:,} degrees of freedom; "
+        f"Fit: deviance {number(fit['deviance'], 1)} on {fit['df']:,} df; "
         f"AIC {number(summary['aic'], 1)}, BIC {number(summary['bic'], 1)}"
     )
     if spread := summary["spread"]:

@@ -62,7 +62,9 @@ def show_revisions(outcome: Outcome, say: Callable[[str], None]) -> None:
             what = "withdrawn"
         elif len(own):
             name, before, after = own.iloc[0][["estimator", "before", "after"]]
-            what = f"the {name} total was revised from {number(before)} to {number(after)}"
+            before, after = number(before), number(after)
+            move = "by under one person" if before == after else f"from {before} to {after}"
+            what = f"the {name} total was revised {move}"
         elif changed := (figures["year"] == year).sum():
             what = f"{changed:,} estimates were revised"
         elif year in limits:

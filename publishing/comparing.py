@@ -11,6 +11,7 @@ from undercount.publishing.edition import TOTAL, Cause
 from undercount.publishing.manifest import Basis, Manifest, YearRecord
 
 PUBLICATION_KEYS = ("margins", "threshold", "round_to")  # these move public figures alone
+LAST_DIGITS = 1e-9  # another processor may round these differently, which revises nothing
 
 
 def basis_causes(before: Basis, after: Basis) -> list[Cause]:
@@ -80,7 +81,7 @@ def revised_figures(
         for series in (before, after)
     )
     earlier, later = old.to_numpy(dtype=float), new.reindex(old.index).to_numpy(dtype=float)
-    differs = (earlier != later) & ~(np.isnan(earlier) & np.isnan(later))
+    differs = ~np.isclose(later, earlier, rtol=LAST_DIGITS, atol=0, equal_nan=True)
     figures = old.index.to_frame(index=False).assign(before=earlier, after=later)
     return figures[differs].reset_index(drop=True)
 

@@ -309,7 +309,7 @@ class Evidence:
 
     def _checks(self) -> Section:
         frames, fit = self.frames, self.summary["fit"]
-        text = f"Deviance {number(fit['deviance'], 1)} on {number(fit['df'])} degrees of freedom"
+        text = f"Deviance {number(fit['deviance'], 1)} on {counted(fit['df'], 'degree')} of freedom"
         if fit["p_value"] is None:
             text += ", so the fit cannot be tested."
         else:
