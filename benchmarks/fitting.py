@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import UNDERCOUNT, Run, Skipped, scratch, shared, timed
+from measuring import UNDERCOUNT, Run, Skipped, median, scratch, shared, timed
 from numpy.testing import assert_allclose
 
 LISTS, COVARIATES = "shelter,benefits,care", "sex,age,place,origin"
@@ -34,15 +34,28 @@ SAMPLED_TABLES = 40  # in each of the paper's scenarios
 
 
 @cache
-def _usual_way() -> Run:
+def _one_year() -> dict[str, Run]:
+    """Each way's median run. They take turns, so that a change in the machine's load hits all."""
     if not shutil.which("Rscript"):
         raise Skipped("Rscript is not installed (Debian: r-base-core)")
     script = shared("baseline/usual_way.R")
-    return timed(["Rscript", script, HOMELESS, LISTS, COVARIATES, "1000"], times=3)
+    ways = {
+        "r": lambda: timed(["Rscript", script, HOMELESS, LISTS, COVARIATES, "1000"]),
+        "process": _in_process,
+        "command": lambda: timed([*ESTIMATE, "--estimators", "ml,chapman"]),
+    }
+    turns = [{name: way() for name, way in ways.items()} for _ in range(5)]
+    return {name: median([turn[name] for turn in turns]) for name in ways}
+
+
+def _in_process() -> Run:
+    run = timed([sys.executable, __file__])
+    seconds, found = json.loads(run.output)
+    return Run(seconds, run.peak_bytes, json.dumps(found))
 
 
 def _same_as_r(found: dict, intervals: bool = True) -> None:
-    r = json.loads(_usual_way().output)
+    r = json.loads(_one_year()["r"].output)
     assert {t for t in found["model"].split(" + ") if ":" in t} == set(r["terms"].split(" + "))
     for row in (row for row in found["estimates"] if not row["stratum"]):
         assert_allclose(row["estimate"], r[row["estimator"]], rtol=1e-6)
@@ -53,11 +66,9 @@ def _same_as_r(found: dict, intervals: bool = True) -> None:
 
 
 def one_year_in_process() -> tuple[Run, Run]:
-    r = json.loads(_usual_way().output)
-    run = timed([sys.executable, __file__])
-    seconds, found = json.loads(run.output)
-    _same_as_r(found)
-    return Run(seconds, run.peak_bytes), Run(r["search_seconds"] + r["bootstrap_seconds"])
+    r, run = json.loads(_one_year()["r"].output), _one_year()["process"]
+    _same_as_r(json.loads(run.output))
+    return run, Run(r["search_seconds"] + r["bootstrap_seconds"])
 
 
 def _time_in_process() -> None:
@@ -73,15 +84,14 @@ def _time_in_process() -> None:
 
 
 def one_year_as_a_command() -> tuple[Run, Run]:
-    baseline = _usual_way()
-    run = timed([*ESTIMATE, "--estimators", "ml,chapman"], times=5)
+    run = _one_year()["command"]
     _same_as_r(json.loads(run.output))
-    return run, baseline
+    return run, _one_year()["r"]
 
 
 def reselect() -> tuple[Run, Run]:
     """The baseline is one search of the R script, times 1,000."""
-    baseline = Run(1000 * json.loads(_usual_way().output)["search_seconds"])
+    baseline = Run(1000 * json.loads(_one_year()["r"].output)["search_seconds"])
     run = timed([*ESTIMATE, "--estimators", "ml,chapman", "--reselect"])
     _same_as_r(json.loads(run.output), intervals=False)
     return run, baseline

@@ -38,8 +38,11 @@ def shared(relative: str) -> Path:
 
 def timed(command: Sequence[str | Path], cwd: Path | None = None, times: int = 1) -> Run:
     """The run with the median time. Prefect gets a home of its own, and no server."""
-    runs = sorted((_once(command, cwd) for _ in range(times)), key=lambda run: run.seconds)
-    return runs[times // 2]
+    return median([_once(command, cwd) for _ in range(times)])
+
+
+def median(runs: Sequence[Run]) -> Run:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 
 @cache
