@@ -12,6 +12,7 @@ from undercount.estimators.groups import Groups, ratio
 from undercount.estimators.layout import Array
 
 _CHUNK_NUMBERS = 1_200_000  # of the largest working array, which keeps memory bounded
+_MANY = 32  # fits, from which a step in common costs less than it spares
 _PATIENCE = (1e-6, 1e-8, 1e-10, 1e-12, 0.0)  # the gain at which a climb stalls, try by try
 
 
@@ -133,7 +134,8 @@ def _starting_point(batch: newton.Batch, start: Array | None) -> Array:
     cold = np.flatnonzero(np.isnan(start).any(axis=0))
     if len(cold):
         start[:, cold] = newton.first_guess(batch.take(cold))
-    return start
+    alike = batch.columns.shared and (batch.support == batch.support[:, :1]).all()
+    return newton.head_start(batch, start) if alike and start.shape[1] >= _MANY else start
 
 
 def _maximise(

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-_BLOCK = 16  # axes are merged up to this size: few passes, each with a small matrix
+_BLOCK = 36  # axes are merged up to this size: few passes, each with a small matrix
 
 
 class AxisMap:

@@ -131,6 +131,21 @@ def first_guess(batch: Batch) -> Array:
     return cholesky.solve(gram, cholesky.noise(gram, batch.free), side)[0]
 
 
+def head_start(batch: Batch, start: Array) -> Array:
+    """A step for many like tables under one model, on the information of their mean.
+
+    It spares each a factorisation. A table that it would move far keeps its start.
+    """
+    groups, columns = batch.groups, batch.columns
+    mean = replace(batch.take(np.array([0])), counts=batch.counts.mean(axis=1, keepdims=True))
+    information = derivatives(mean, point_at(mean, start.mean(axis=1, keepdims=True)))[1]
+    distinct = start[:, :1] if (start == start[:, :1]).all() else start
+    fitted = np.exp(columns.times(distinct) + batch.offset) * mean.support
+    score = columns.cross(groups.complete(batch.counts, fitted) - fitted)
+    step = cholesky.inverse(information, mean.free)[..., 0] @ score
+    return np.where(np.abs(columns.times(step)).max(axis=0) < 1, start + step, start)
+
+
 def climb(batch: Batch, start: Array, patience: float) -> Summit:
     """Climb until the steps vanish, or stall: gain under `patience` while cells still move.
 

@@ -94,6 +94,14 @@ def test_a_replicate_depends_on_the_seed_the_year_and_its_number_alone(sample):
     assert not np.isclose(replicates(7), replicates(7, seed=2)).any()
 
 
+@pytest.mark.parametrize("table", ["homeless_like", "nz_2", "aii"])
+def test_a_replicate_is_the_same_alone_and_among_many(table):
+    choice = chosen(*variables(table), replicates=0)
+    world = world_of(choice.table.groups, choice.table.counts, choice.analysis, (1, 0))[0]
+    alone = [world.replicate(range(number, number + 1)).figures for number in range(10)]
+    assert_allclose(world.replicate(range(100)).figures[..., :10], np.dstack(alone), 1e-8)
+
+
 def test_processes_give_the_same_digits(monkeypatch):
     choice = chosen(*variables("homeless_like"), replicates=1300)
     here = conclude(choice, workers=workers.in_turn)
