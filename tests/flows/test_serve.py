@@ -26,8 +26,13 @@ class Api:
             return httpx.get(f"{self.url}/health", trust_env=False).is_success
 
     def post(self, path, **body):
-        answer = httpx.post(f"{self.url}/{path}", json=body, trust_env=False, timeout=60)
-        return answer.raise_for_status().json()
+        """503 means that the server's database is busy. Prefect's own client asks again too."""
+
+        def taken():
+            answer = httpx.post(f"{self.url}/{path}", json=body, trust_env=False, timeout=60)
+            return None if answer.status_code == 503 else answer
+
+        return wait_for(taken, seconds=60, pause=0.5).raise_for_status().json()
 
     def find(self, what):
         return self.post(f"{what}/filter")
