@@ -73,14 +73,14 @@ def one_year_in_process() -> tuple[Run, Run]:
 
 def _time_in_process() -> None:
     from undercount.estimators import estimate
-    from undercount.flows import one_table, terminal
+    from undercount.flows.cli import table_output, terminal
 
     frame, seconds = pd.read_csv(HOMELESS), []
     for _ in range(5):
         start = time.perf_counter()
         result = estimate(frame, LISTS, COVARIATES, estimators="ml,chapman")
         seconds.append(time.perf_counter() - start)
-    terminal.print_json([float(np.median(seconds)), one_table.as_json(result)])
+    terminal.print_json([float(np.median(seconds)), table_output.as_json(result)])
 
 
 def one_year_as_a_command() -> tuple[Run, Run]:
@@ -138,17 +138,18 @@ def the_papers_simulations() -> tuple[Run, Run]:
 
     It takes one GLM fit for each estimator, which flatters it: Firth's needs several.
     """
-    from undercount.estimators import analysis, paper
-    from undercount.estimators.catalogue import Completed, chapman_addition
+    from undercount.estimators.analysis import batch
+    from undercount.estimators.methods.registry import Completed, chapman_addition
+    from undercount.estimators.simulation import zult_2025
 
     with scratch() as folder:
         run = timed([UNDERCOUNT, "simulate", "--paper", "--out", folder])
     total = 0.0
-    for scenario in paper.scenarios(1):
+    for scenario in zult_2025.scenarios(1):
         plan, population = scenario.plan, scenario.population
         counts = population.draw(np.random.default_rng(1), SAMPLED_TABLES)[0]
-        found = analysis.choose(plan, analysis.prepare(plan, population.groups, counts))
-        design = _design(plan.spell(plan.first)[0], list(plan.layout.lists))
+        found = batch.choose(plan, batch.prepare(plan, population.groups, counts))
+        design = _design(plan.spell(plan.first)[0], list(plan.grid.lists))
         added = Completed(plan.design, counts, found.ml).additions(chapman_addition)
         seconds, missed = _glm_loop(
             [(design, each) for each in np.hstack([counts, counts + added]).T]

@@ -119,14 +119,14 @@ def baseline() -> None:
 
 
 def product() -> None:
-    from undercount.data_contracts import contracts, evidence
-    from undercount.data_contracts.study import load_study
+    from undercount.data_contracts.study.study import load_study
+    from undercount.data_contracts.suites import checked_tables, validate
     from undercount.sql.linkage import link
 
     study = load_study("study.toml")
     linked = link(study, 2021, Path("scratch"))
-    tables = evidence.linked(linked.counts, linked.account, study.lists, study.levels)
-    contracts.enforce("link", "2021", tables)
+    tables = checked_tables.linked(linked.counts, linked.account, study.lists, study.levels)
+    validate.enforce("link", "2021", tables)
     linked.counts.to_csv("product.csv", index=False)
 
 

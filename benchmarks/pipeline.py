@@ -7,12 +7,14 @@ from importlib.util import find_spec
 
 from measuring import UNDERCOUNT, Run, Skipped, scratch, timed
 
-from undercount.flows.demo_study import YEARS, write_demo
+from undercount.flows.examples.demo_study import YEARS, write_demo
 
 EMPTY_FLOW = "from prefect import flow\n\n\n@flow\ndef empty():\n    pass\n\n\nempty()\n"
-START_SERVER = (
-    "from undercount.flows import engine\nengine.warm_up()\nwith engine.connected(): pass"
-)
+START_SERVER = """
+from undercount.flows.orchestration import prefect_setup
+prefect_setup.warm_up()
+with prefect_setup.connected(): pass
+"""
 
 
 @cache

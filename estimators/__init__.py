@@ -4,14 +4,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from undercount.estimators.analysis.plan import Sensitivity
     from undercount.estimators.api import estimate
     from undercount.estimators.errors import InvalidInput
-    from undercount.estimators.options import Sensitivity
-    from undercount.estimators.result import Result
+    from undercount.estimators.results.result import Result
 
 __all__ = ["InvalidInput", "Result", "Sensitivity", "estimate"]
 
-_HOMES = {"InvalidInput": "errors", "Result": "result", "Sensitivity": "options", "estimate": "api"}
+_HOMES = {
+    "InvalidInput": "errors",
+    "Result": "results.result",
+    "Sensitivity": "analysis.plan",
+    "estimate": "api",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from undercount.estimators.conclusion import conclude
+from undercount.estimators.analysis.plan import Options, Sensitivity
+from undercount.estimators.analysis.single import impute, select
 from undercount.estimators.errors import InvalidInput
-from undercount.estimators.options import Options, Sensitivity
-from undercount.estimators.result import Result
-from undercount.estimators.stages import impute, select
-from undercount.estimators.table import tabulate
-from undercount.estimators.workers import Progress
+from undercount.estimators.parallel import Progress
+from undercount.estimators.results.assemble import assemble
+from undercount.estimators.results.result import Result
+from undercount.estimators.tables.count_table import tabulate
 
 
 def estimate(
@@ -79,7 +79,7 @@ def estimate(
     )
     levels = covariates if isinstance(covariates, Mapping) else _names(covariates)
     table = tabulate(frame, _names(lists), levels, count)
-    return conclude(select(impute(table, options), progress), progress=progress)
+    return assemble(select(impute(table, options), progress), progress=progress)
 
 
 def _names(names: Sequence[str]) -> tuple[str, ...]:

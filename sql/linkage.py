@@ -8,19 +8,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from undercount.data_contracts import account, limits
-from undercount.data_contracts.account import Linked
-from undercount.data_contracts.counts import CountsReader, with_levels
+from undercount.data_contracts import limits
+from undercount.data_contracts.columns.identifiers import joined
 from undercount.data_contracts.errors import InputError
-from undercount.data_contracts.identifiers import joined
-from undercount.data_contracts.registers import RegisterReader
-from undercount.data_contracts.study import Study
-from undercount.data_contracts.tables import in_order
-from undercount.sql import plausibility
-from undercount.sql.database import Database, connect
+from undercount.data_contracts.inputs import account, overlap_checks
+from undercount.data_contracts.inputs.account import Linked
+from undercount.data_contracts.inputs.linked_table import in_order
+from undercount.data_contracts.inputs.registers import RegisterReader
+from undercount.data_contracts.inputs.yearly_counts import CountsReader, with_levels
+from undercount.data_contracts.study.study import Study
+from undercount.sql.connection import Database, connect
+from undercount.sql.exact.bit_fields import BitFields
+from undercount.sql.exact.lost_zeros import lost_zeros
 from undercount.sql.masking import Mask
-from undercount.sql.packing import Packing
-from undercount.sql.zeros import lost_zeros
 
 
 def link(study: Study, year: int, scratch: Path) -> Linked:
@@ -54,7 +54,7 @@ def _link_registers(study: Study, year: int, files: ExitStack, database: Databas
     counts, outside = _counts(study, database)
     numbers = {reader.name: _numbers(reader, counts, outside) for reader in readers}
     overlaps = account.overlaps_frame(counts, study.lists)
-    plausibility.add_faults(readers, numbers, overlaps, faults)
+    overlap_checks.add_faults(readers, numbers, overlaps, faults)
     if any(faults.values()):
         raise InputError(*chain(*faults.values()))
     disagreements, unknowns = _statements(study, readers, numbers, database)
@@ -68,7 +68,7 @@ def _link_registers(study: Study, year: int, files: ExitStack, database: Databas
         unknowns=account.unknowns_frame(counts, list(study.covariates), unknowns),
         checksums=checksums,
         digests=checksums,
-        warnings=warnings + plausibility.warnings(numbers, overlaps, disagreements),
+        warnings=warnings + overlap_checks.warnings(numbers, overlaps, disagreements),
     )
 
 
@@ -78,7 +78,7 @@ def _find_people(
     database: Database,
     faults: dict[str, list[str]],
 ) -> None:
-    packing, mask = Packing(study), Mask()
+    packing, mask = BitFields(study), Mask()
 
     def packed() -> Iterator[list[np.ndarray]]:
         for reader in readers:
@@ -94,13 +94,13 @@ def _find_people(
     database.set("levels", [len(levels) for levels in study.levels.values()], "INTEGER[]")
     database.set("fields", packing.fields(), "STRUCT(word INT, shift INT, bits INT)[][]")
     names = ["id_high", "id_low", *(f"word{number}" for number in range(packing.words))]
-    database.run_on("people.sql", dict.fromkeys(names, "uint64"), packed())
+    database.run_on("exact/people.sql", dict.fromkeys(names, "uint64"), packed())
 
 
 def _counts(study: Study, database: Database) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The linked table, and the patterns of the people who are out of scope."""
     database.set("most_rows", limits.TABLE_ROWS)
-    found = database.run("counts.sql")
+    found = database.run("counting/counts.sql")
     if len(found) > limits.TABLE_ROWS:
         raise InputError(
             f"The linked table has over {limits.TABLE_ROWS:,} rows, the limit. Use fewer "
@@ -131,7 +131,7 @@ def _statements(
 ) -> tuple[pd.DataFrame, list[tuple[str, str, int, int]]]:
     """Disagreements, and each register's unknowns, for the covariates that it has."""
     disagreements, unknowns = [], []
-    for row in database.run("statements.sql").to_pylist():
+    for row in database.run("counting/disagreements.sql").to_pylist():
         name = list(study.covariates)[row["covariate"] - 1]
         one, other = readers[row["register"] - 1], readers[row["other"] - 1]
         if name in one.settings.lacks or name in other.settings.lacks:

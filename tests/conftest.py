@@ -13,9 +13,9 @@ def pytest_configure(config):
             del os.environ[name]
         home = os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="undercount-tests-")
         config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
-    from undercount.flows import engine
+    from undercount.flows.orchestration import prefect_setup
 
-    engine.configure()
+    prefect_setup.configure()
 
 
 @pytest.fixture(scope="session")
@@ -36,4 +36,4 @@ def office(first_release, tmp_path):
 @pytest.fixture
 def without_reports(monkeypatch):
     """Drawing takes most of a small run's time, so tests of other matters leave it out."""
-    monkeypatch.setattr("undercount.publishing.report.write_reports", lambda *_: None)
+    monkeypatch.setattr("undercount.publishing.reports.write.write_reports", lambda *_: None)

@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 from undercount.estimators import estimate
-from undercount.estimators.catalogue import ESTIMATORS, Completed
-from undercount.estimators.existence import Status
-from undercount.estimators.options import Options
-from undercount.estimators.precision import profile_interval, standard_errors
-from undercount.estimators.stages import impute, select
-from undercount.estimators.table import tabulate
+from undercount.estimators.analysis.plan import Options
+from undercount.estimators.analysis.single import impute, select
+from undercount.estimators.loglinear.existence import Status
+from undercount.estimators.methods.registry import ESTIMATORS, Completed
+from undercount.estimators.tables.count_table import tabulate
+from undercount.estimators.uncertainty.standard_errors import profile_interval, standard_errors
 
 SMALL = ["artificial_3", "australia", "hiv_rome", "korea", "kosovo", "spina_bifida", "uk_4"]
 

@@ -37,9 +37,9 @@ def with_small_files(study, report):
 
 
 def on_every_core(study):
-    from undercount.estimators import workers
+    from undercount.estimators import parallel
 
-    workers._WORTH_PROCESSES = 0
+    parallel._WORTH_PROCESSES = 0
     return undercount("run", study, "--year", 2020).status
 
 

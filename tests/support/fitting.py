@@ -7,10 +7,10 @@ import pandas as pd
 import reference
 
 from undercount.estimators import estimate
-from undercount.estimators.design import Design
-from undercount.estimators.fit import fit
-from undercount.estimators.formulas import parse_model
-from undercount.estimators.table import tabulate
+from undercount.estimators.loglinear.design import Design
+from undercount.estimators.loglinear.fit import fit
+from undercount.estimators.loglinear.formulas import parse_model
+from undercount.estimators.tables.count_table import tabulate
 
 STATUS = {
     "exists": "exists",
@@ -41,8 +41,8 @@ def on_reference(name, **options):
 def fit_formulas(name, formulas):
     """Many models of one reference table, in one batch."""
     table = tabulate(*variables(name))
-    models = [parse_model(table.layout, formula, "test") for formula in formulas]
-    design = Design(table.layout, set().union(*models))
+    models = [parse_model(table.grid, formula, "test") for formula in formulas]
+    design = Design(table.grid, set().union(*models))
     masks = np.hstack([design.mask(model) for model in models])
     return table, design, fit(design, table.groups, table.counts, masks)
 

@@ -6,7 +6,7 @@ import io
 import pytest
 
 from undercount.data_contracts.errors import InputError
-from undercount.data_contracts.study import load_study
+from undercount.data_contracts.study.study import load_study
 from undercount.sql.linkage import link
 
 SEX = '[covariates.sex]\nlevels = ["man", "woman"]\n'

@@ -185,13 +185,13 @@ def files_with_identifiers(*folders):
 
 def start(target, *arguments):
     """Call `target` in a new process that has the slow imports already, and our Prefect server."""
-    from undercount.flows import engine
+    from undercount.flows.orchestration import prefect_setup
 
     context = multiprocessing.get_context("forkserver")
-    slow = ["great_expectations", "statsmodels.genmod.api", "undercount.publishing.report"]
-    context.set_forkserver_preload(["undercount.flows.pipeline", *slow])
-    with engine.connected():
-        url = engine.configured_url()
+    slow = ["great_expectations", "statsmodels.genmod.api", "undercount.publishing.reports.write"]
+    context.set_forkserver_preload(["undercount.flows.orchestration.prefect_flows", *slow])
+    with prefect_setup.connected():
+        url = prefect_setup.configured_url()
     process = context.Process(target=_with_server, args=(url, target, *arguments))
     process.start()
     return process

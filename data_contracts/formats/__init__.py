@@ -1,1 +1,0 @@
-"""One reader for each file format. `opening.open_table` chooses among them."""

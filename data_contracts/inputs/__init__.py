@@ -1,0 +1,1 @@
+"""Whole inputs: a register, a linked table, and the account of their records."""

@@ -1,0 +1,1 @@
+"""Opening a file in any format, and reading its columns as text."""

@@ -1,0 +1,71 @@
+"""Find the header among a file's first rows, by the names that it must hold."""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from undercount.data_contracts import limits
+from undercount.data_contracts.errors import InputError, listing
+from undercount.data_contracts.sources.input_file import InputFile
+from undercount.data_contracts.spelling import fold, tidy
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Columns to read. Each required one comes with the advice for when it is missing."""
+
+    required: Mapping[str, str]
+    optional: tuple[str, ...] = ()
+
+    def found_in(self, row: Sequence[str]) -> int:
+        names = set(map(fold, row[: limits.COLUMNS]))
+        return sum(fold(name) in names for name in self.required)
+
+    def all_in(self, row: Sequence[str]) -> bool:
+        return self.found_in(row) == len(self.required)
+
+    def best(self, rows: Iterable[Sequence[str]]) -> int:
+        """Which of the rows is the header, or comes closest. Ties go to the first."""
+        # A title can be the very name of a register's only required column, so width counts next.
+        scores = [(self.found_in(row), sum(map(bool, row)) > 1) for row in rows]
+        return scores.index(max(scores))
+
+    def positions(self, header: Sequence[str], file: InputFile) -> dict[str, int]:
+        if len(header) > limits.COLUMNS:
+            raise file.fault(f"has over {limits.COLUMNS:,} columns, the limit. Drop unused ones.")
+        folded = [fold(name) for name in header]
+        positions, faults = {}, []
+        for name in dict.fromkeys((*self.required, *self.optional)):
+            alike = [at for at, other in enumerate(folded) if other == fold(name)]
+            matches = [at for at in alike if tidy(header[at]) == tidy(name)] or alike
+            if len(matches) > 1:
+                faults.append(f'has {len(matches)} columns named "{name}". Rename all but one.')
+            elif matches:
+                positions[name] = matches[0]
+            elif name in self.required:
+                hint = self._hint(name, header)
+                faults.append(f'has no column "{name}". {hint}{self.required[name]}')
+        if faults:
+            raise InputError(*(f"{file.shown}: {fault}" for fault in faults))
+        return positions
+
+    def _hint(self, name: str, header: Sequence[str]) -> str:
+        # A file without a header has a record here, so only what reads as a name is shown.
+        words = {fold(word): tidy(word) for word in header if _reads_as_name(tidy(word))}
+        others = words.keys() - set(map(fold, self.required))
+        if close := difflib.get_close_matches(fold(name), sorted(others), n=1, cutoff=0.7):
+            return f'Did you mean "{words[close[0]]}"? '
+        # One name alone could be a value in a record, unless it is the identifier's, the first.
+        if self.found_in(header) > 1 or fold(next(iter(self.required))) in words:
+            return f"Its columns include: {listing(words.values())}. "
+        return "" if self.found_in(header) else "No row near the top holds any expected name. "
+
+
+def _reads_as_name(word: str) -> bool:
+    return bool(re.fullmatch(r"[^\W\d]\D{0,40}", word) or re.fullmatch(r"[^\W\d]{1,20}\d", word))
+
+
+def named_width(header: Sequence[str]) -> int:
+    """The number of columns, without the unnamed ones at the end."""
+    return max((at + 1 for at, name in enumerate(header) if tidy(name)), default=0)

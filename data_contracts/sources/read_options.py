@@ -1,0 +1,59 @@
+"""What a user can state about a file, where the reader cannot or should not work it out."""
+
+import codecs
+from dataclasses import dataclass
+
+from undercount.data_contracts import limits
+from undercount.data_contracts.errors import InputError
+
+_SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|"}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None means: see what the file says."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None
+    footer_rows: int = 0
+    short_rows: bool = False
+    decimal: str | None = None
+    # The table of the study file that holds these keys. Empty where they are a command's options.
+    section: str = ""
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None:
+            object.__setattr__(self, "encoding", known_encoding(self.encoding))
+        if self.separator is not None:
+            object.__setattr__(self, "separator", known_separator(self.separator))
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'"{self.decimal}" is no decimal mark. Write "." or ",".')
+        if self.header_row is not None and self.header_row < 1:
+            raise InputError("The header row is counted from 1. Give 1 or more.")
+        if not 0 <= self.footer_rows <= limits.TITLE_ROWS:
+            raise InputError(f"Give 0 to {limits.TITLE_ROWS} footer rows.")
+
+    def how_to_state(self, key: str, value: str) -> str:
+        """The words that a user must write to state `key`, for the advice in a fault."""
+        if self.section:
+            return f"`{key} = {value}` under [{self.section}]"
+        return f"`--{key.replace('_', '-')} {value}`".replace(" true`", "`")
+
+
+def known_encoding(name: str) -> str:
+    try:
+        "a".encode(name).decode(name)
+        return codecs.lookup(name).name
+    except (LookupError, ValueError):
+        raise InputError(
+            f'"{name}" is no encoding. Write "utf-8", "utf-16", "cp1252" or another code page.'
+        ) from None
+
+
+def known_separator(name: str) -> str:
+    separator = _SEPARATOR_NAMES.get(name.lower(), name)
+    if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
+        raise InputError(f'"{name}" is no separator. Write one character, such as ";", or "tab".')
+    return separator

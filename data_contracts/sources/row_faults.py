@@ -1,0 +1,44 @@
+"""Rows of one file that share a fault, counted so that each fault is told once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from undercount.data_contracts.errors import several
+
+Lines = Sequence[int] | np.ndarray
+
+
+class RowFaults:
+    def __init__(self, shown: str, unit: str) -> None:
+        self._shown, self._unit = shown, unit
+        self._found: dict[tuple[str | None, str], tuple[int, int]] = {}
+        self.cut_short = False
+
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
+    def add(self, what: str, lines: Lines, column: str | None = None) -> None:
+        """Note rows "with `what`", where `what` ends in the advice."""
+        if len(lines):
+            self.add_counted(what, len(lines), int(lines[0]), column)
+
+    def add_counted(self, what: str, rows: int, first: int, column: str | None = None) -> None:
+        before, earliest = self._found.get((column, what), (0, first))
+        self._found[column, what] = before + rows, min(earliest, first)
+
+    def sentences(self) -> list[str]:
+        least = "at least " if self.cut_short else ""
+        sentences = []
+        for (column, what), (rows, first) in sorted(self._found.items(), key=_by_line):
+            subject = "" if column is None else f'column "{column}" '
+            sentences.append(
+                f"{self._shown}: {subject}has {least}{several(rows, 'row')} "
+                f"(first: {self._unit} {first}) with {what}"
+            )
+        return sentences
+
+
+def _by_line(finding: tuple[tuple[str | None, str], tuple[int, int]]) -> tuple[int, str, str]:
+    (column, what), (_, first) = finding
+    return first, column or "", what

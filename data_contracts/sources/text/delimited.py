@@ -1,0 +1,240 @@
+"""Delimited text.
+
+A block in which every line is one record of the usual width goes to Arrow's parser, which is fast.
+Any other block goes to Python's, which can say on which line each record starts and what is wrong.
+"""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from undercount.data_contracts import limits
+from undercount.data_contracts.sources.base import RowBatch, TableReader
+from undercount.data_contracts.sources.header import Wanted, named_width
+from undercount.data_contracts.sources.row_faults import RowFaults
+from undercount.data_contracts.sources.text.decoding import NEWLINE, whole_lines
+
+_SEPARATORS = ",;\t|"
+_DECLARATION = re.compile(r'"?sep=([ -~\t])"?[,;\t|]*\s*', re.IGNORECASE)
+_SAMPLE_LINES = 200
+
+
+class Delimited(TableReader):
+    unit = "line"
+    kind = "delimited text"
+
+    def _find_columns(self, wanted: Wanted) -> dict[str, int]:
+        first = (self.read_options.header_row or 1) - 1
+        rows = 1 if self.read_options.header_row else limits.TITLE_ROWS
+        lines = self._lines(first, rows + _SAMPLE_LINES)
+        if not any(map(str.strip, lines)):
+            raise self.file.fault("is empty. Ask for a new copy.")
+        tried = [
+            (at, separator, *_record_at(lines, at, separator))
+            for separator in self._separators()
+            for at in range(min(rows, len(lines)))
+        ]
+        tried.sort(key=lambda each: (each[0], -len(each[2])))
+        at, self._separator, header, height = tried[wanted.best(each[2] for each in tried)]
+        positions = wanted.positions(header, self.file)
+        self._skip = first + at + height
+        self._settle_widths(header, lines[at + height :])
+        return positions
+
+    def _lines(self, first: int, most: int) -> list[str]:
+        lines = (
+            line
+            for block in whole_lines(self.file, self.read_options)
+            for line in io.BytesIO(block)
+        )
+        head, size = [], 0
+        for line in islice(lines, first, first + most):
+            head.append(line.decode())
+            if (size := size + len(line)) > limits.LINE_BYTES:
+                break
+        return head
+
+    def _separators(self) -> str:
+        if self.read_options.separator:
+            return self.read_options.separator
+        declared = _DECLARATION.fullmatch(self._lines(0, 1)[0])
+        return declared[1] if declared and declared[1] != '"' else _SEPARATORS
+
+    def _settle_widths(self, header: Sequence[str], sample: Sequence[str]) -> None:
+        """Some programs end every record with a separator, and some only the header."""
+        self._named = named_width(header)
+        widths = Counter(
+            len(_record_at(sample, at, self._separator)[0]) for at in range(len(sample))
+        )
+        usual = [width for width, _ in widths.most_common() if width >= self._named]
+        self._usual = usual[0] if usual else len(header)
+        self._widths = {*range(self._named, len(header) + 1), self._usual}
+
+    def _read(self, faults: RowFaults) -> Iterator[RowBatch]:
+        line, unfinished = self._skip + 1, b""
+        for block in self._body():
+            block = unfinished + block
+            ends = np.flatnonzero(np.frombuffer(block, np.uint8) == NEWLINE)
+            if batch := self._parse_regular(block, ends, line):
+                done = len(ends)
+            else:
+                batch, done = self._parse_irregular(block, line, faults)
+            yield batch
+            unfinished = block[ends[done - 1] + 1 :] if done else block
+            line += done
+        if unfinished:
+            faults.add(_OPEN_QUOTE, [line])
+
+    def _body(self) -> Iterator[bytes]:
+        """The blocks below the header and above the footer."""
+        skip, held = self._skip, b""
+        for block in whole_lines(self.file, self.read_options):
+            if skip:
+                *skipped, block = block.split(b"\n", skip)
+                skip -= len(skipped)
+            if self.read_options.footer_rows:
+                block = held + block
+                start = self._footer_start(block)
+                block, held = block[:start], block[start:]
+            if block:
+                yield block
+
+    def _footer_start(self, block: bytes) -> int:
+        start, rows = len(block), 0
+        while start and rows < self.read_options.footer_rows:
+            end, start = start, block.rfind(b"\n", 0, start - 1) + 1
+            rows += bool(block[start:end].strip(self._blank))
+        return start
+
+    @property
+    def _blank(self) -> bytes:
+        return b' \t\n"' + self._separator.encode()
+
+    def _parse_regular(self, block: bytes, ends: np.ndarray, line: int) -> RowBatch | None:
+        separator = self._separator.encode()
+        if block.startswith(codecs.BOM_UTF8):
+            return None  # Arrow would drop it, and only at the start of a block
+        if b'"' in block:
+            if b' "' in block and re.search(b'(?:^|[\n%b]) +"' % re.escape(separator), block):
+                return None
+            # A quote that is still open at the end swallows this line, and the rows fall short.
+            block += separator * (self._usual - 1) + b'""\n'
+        unnamed = range(self._named, self._usual)
+        parsed = self._arrow(block, {*self.positions.values(), *unnamed})
+        if parsed is None or len(parsed) != len(ends) + (len(block) > ends[-1] + 1):
+            return None
+        if any(pc.any(pc.not_equal(parsed[str(at)], "")).as_py() for at in unnamed):
+            return None
+        columns = {n: parsed[str(at)].chunk(0)[: len(ends)] for n, at in self.positions.items()}
+        return RowBatch(columns, line + np.arange(len(ends))).where(self._filled_lines(block, ends))
+
+    def _arrow(self, block: bytes, positions: set[int]) -> pa.Table | None:
+        names = [str(at) for at in positions]
+        try:
+            return pyarrow.csv.read_csv(
+                pa.BufferReader(block),
+                pyarrow.csv.ReadOptions(
+                    column_names=[str(at) for at in range(self._usual)],
+                    block_size=len(block) + 1,
+                    use_threads=False,
+                ),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self._separator, newlines_in_values=True, ignore_empty_lines=False
+                ),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, pa.string()),
+                    include_columns=names,
+                    check_utf8=False,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+
+    def _filled_lines(self, block: bytes, ends: np.ndarray) -> np.ndarray:
+        """Which lines hold anything. Two bytes of a line settle that for nearly all."""
+        data = np.frombuffer(block, np.uint8)
+        starts = np.concatenate(([0], ends[:-1] + 1))
+        blank = np.zeros(256, bool)
+        blank[list(self._blank)] = True
+        filled = ~blank[data[starts]] | ~blank[data[np.minimum(starts + 1, ends)]]
+        for row in np.flatnonzero(~filled).tolist():
+            filled[row] = bool(block[starts[row] : ends[row]].strip(self._blank))
+        return filled
+
+    def _parse_irregular(self, block: bytes, line: int, faults: RowFaults) -> tuple[RowBatch, int]:
+        """The block's records, and how many lines they take. A last one may not have ended."""
+        texts = list(io.StringIO(block.decode(), newline="\n"))
+        blank = self._blank.decode()
+        columns: dict[str, list[str]] = {name: [] for name in self.positions}
+        reader = _reader([*texts, "\n"], self._separator)
+        lines, done = [], 0
+        try:
+            for fields in reader:
+                if reader.line_num > len(texts):
+                    break
+                start, done = done, reader.line_num
+                if done > start + 1 and not _well_quoted(texts[start:done], self._separator):
+                    faults.add(_OPEN_QUOTE, [line + start])
+                elif not texts[start].strip(blank) and done == start + 1:
+                    continue
+                elif misfit := self._misfit(fields):
+                    faults.add(misfit, [line + start])
+                else:
+                    lines.append(line + start)
+                    for name, at in self.positions.items():
+                        columns[name].append(fields[at] if at < len(fields) else "")
+        except csv.Error:
+            raise self.file.fault(f"line {line + done} has {_OPEN_QUOTE}") from None
+        return RowBatch.of(columns, lines), done
+
+    def _misfit(self, fields: list[str]) -> str | None:
+        if len(fields) >= self._named:
+            spare = "".join(fields[self._named :]).strip()
+            return self._too_many_fields() if spare or len(fields) not in self._widths else None
+        if self.read_options.short_rows:
+            return None
+        return (
+            "fewer fields than the header. If the file is not cut short, state "
+            f"{self.read_options.how_to_state('footer_rows', 'N')} for notes below the table, or "
+            f"{self.read_options.how_to_state('short_rows', 'true')} where rows leave out their "
+            "last empty fields."
+        )
+
+
+_OPEN_QUOTE = (
+    'a quote (") that opens a value and does not close it, which would swallow the rows below. '
+    "Close or remove it."
+)
+
+
+def _reader(lines: Sequence[str], separator: str) -> Any:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
+
+
+def _record_at(lines: Sequence[str], at: int, separator: str) -> tuple[list[str], int]:
+    """The fields of the record that starts at a line, and the number of lines that it takes."""
+    reader = _reader(lines[at:], separator)
+    try:
+        fields = next(reader)
+    except csv.Error:
+        return [], 1
+    if reader.line_num > 1 and not _well_quoted(lines[at : at + reader.line_num], separator):
+        return [], 1
+    return fields, reader.line_num
+
+
+def _well_quoted(lines: Sequence[str], separator: str) -> bool:
+    """Whether a record of several lines is one, and not the work of two stray quotes."""
+    between = re.escape(separator)
+    field = f'(?: *"(?:[^"]|"")*+" *|(?! *")[^\n{between}]*+)'
+    return bool(re.fullmatch(f"{field}(?:{between}{field})*+\n", "".join(lines)))

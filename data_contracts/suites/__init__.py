@@ -1,0 +1,1 @@
+"""The contract of each stage, as a Great Expectations suite."""

@@ -1,0 +1,1 @@
+"""Imputing, selecting and estimating, for a batch of tables or for one."""

@@ -1,0 +1,200 @@
+"""What the user chooses, and its translation into a plan for one grid of cells."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+import numpy as np
+
+from undercount.estimators import limits
+from undercount.estimators.errors import InvalidInput, nearest
+from undercount.estimators.loglinear import formulas
+from undercount.estimators.loglinear.design import Design, Term, main_effects, parameter_count
+from undercount.estimators.loglinear.hierarchies import every_model
+from undercount.estimators.methods.registry import ESTIMATORS
+from undercount.estimators.tables.count_table import make_grid
+from undercount.estimators.tables.figures import Figures
+from undercount.estimators.tables.grid import Array, Grid
+
+DEFAULT_ESTIMATORS = ("ml", "chapman", "pooled_chapman")
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """A term to fix at each of some odds ratios.
+
+    `levels` names the level that the odds ratio is for, against all others, for each covariate in
+    the term. With two levels it defaults to the second.
+    """
+
+    term: str
+    odds_ratios: Sequence[float] = (0.5, 2 / 3, 1.0, 1.5, 2.0)
+    levels: Mapping[str, str] | None = None
+
+
+@dataclass(frozen=True)
+class Options:
+    formula: str | None = None
+    search: str | None = "stepwise"
+    criterion: str = "aic"
+    max_order: int = 2
+    impute_with: str | None = None
+    estimators: Sequence[str] = DEFAULT_ESTIMATORS
+    replicates: int = 1000
+    level: float = 0.95
+    reselect: bool = False
+    seed: int = 1
+    margins: Sequence[Sequence[str]] | None = None
+    sensitivity: Sequence[Sensitivity] = ()
+
+
+@dataclass(frozen=True)
+class AnalysisPlan:
+    """The options, checked and turned into terms."""
+
+    options: Options
+    design: Design
+    figures: Figures
+    first: Array  # the fixed model, or the main effects
+    scope: Array  # the terms that a search may use
+    candidates: Array | None  # every model, for the search `all`
+    imputation: Array | None
+
+    @property
+    def grid(self) -> Grid:
+        return self.design.grid
+
+    @property
+    def search(self) -> str | None:
+        return None if self.options.formula is not None else self.options.search or "stepwise"
+
+    @property
+    def fits_at_once(self) -> int:
+        """About how many fits one table takes in a step of the search, for sizing batches."""
+        if self.candidates is not None:
+            return self.candidates.shape[1] // 16 + 1
+        return int(self.scope.sum()) // 4 + 1 if self.search else 1
+
+    @property
+    def interval(self) -> str:
+        if not self.options.replicates:
+            return "none"
+        if not self.search:
+            return "fixed"
+        return "reselect" if self.options.reselect else "conditional"
+
+    def spell(self, models: Array) -> list[str]:
+        names = [formulas.term_name(self.grid, term) for term in self.design.terms]
+        return [formulas.spell(itertools.compress(names, model)) for model in models.T.tolist()]
+
+
+def check_options(
+    options: Options, lists: Sequence[str], levels: Mapping[str, Sequence[str]]
+) -> None:
+    """Raise InvalidInput for all that can be found wrong without data."""
+    make_plan(make_grid(lists, levels), options)
+
+
+def make_plan(grid: Grid, options: Options) -> AnalysisPlan:
+    _check_values(grid, options)
+    figures = Figures(grid, options.margins)
+    limits.hold(
+        options.replicates * len(options.estimators) * len(figures),
+        limits.KEPT_FIGURES,
+        "replicates times estimators times figures",
+        "Use fewer replicates, estimators or strata.",
+    )
+    if options.formula is None:
+        first, scope = main_effects(grid), _search_scope(grid, options.max_order)
+    else:
+        first = scope = formulas.parse_model(grid, options.formula, "the model")
+    imputation = None
+    if options.impute_with is not None:
+        imputation = formulas.parse_model(grid, options.impute_with, "impute_with")
+    for sensitivity in options.sensitivity:
+        fixed_cells(grid, sensitivity)
+    design = Design(grid, scope | (imputation or set()))
+    every = options.formula is None and options.search == "all"
+    return AnalysisPlan(
+        options,
+        design,
+        figures,
+        design.mask(first),
+        design.mask(scope),
+        every_model(design, design.mask(scope)) if every else None,
+        design.mask(imputation) if imputation else None,
+    )
+
+
+def fixed_cells(grid: Grid, sensitivity: Sensitivity) -> tuple[Term, Array]:
+    """The term of a sensitivity, and the cells that its odds ratio multiplies."""
+    where = f'sensitivity "{sensitivity.term}"'
+    terms = formulas.written_terms(grid, sensitivity.term, "sensitivity")
+    if len(terms) != 1 or len(terms[0]) < 2:
+        raise InvalidInput(f"{where}: name one interaction, such as {':'.join(grid.lists)}.")
+    ratios = sensitivity.odds_ratios
+    if not len(ratios) or not all(isinstance(r, Real) and 1e-6 <= r <= 1e6 for r in ratios):
+        raise InvalidInput(f"{where}: give one or more odds ratios between 0.000001 and 1,000,000.")
+    named = dict(sensitivity.levels or {})
+    codes = grid.codes(np.arange(grid.cells))
+    cells = np.ones(grid.cells, bool)
+    for axis in terms[0]:
+        name = grid.variables[axis]
+        levels = grid.levels.get(name, ("0", "1"))
+        level = named.pop(name, levels[1] if len(levels) == 2 else None)
+        if level not in levels:
+            raise InvalidInput(
+                f"{where}: say in `levels` which level of {name} the odds ratio is for. "
+                f"Choose from: {', '.join(levels)}."
+            )
+        cells &= codes[:, axis] == levels.index(level)
+    if named:
+        raise InvalidInput(f"{where}: `levels` names {', '.join(named)}, which the term lacks.")
+    return terms[0], cells[:, None]
+
+
+def _search_scope(grid: Grid, max_order: int) -> set[Term]:
+    axes = [axis for axis, size in enumerate(grid.shape) if size > 1]
+    scope = main_effects(grid)
+    what = f"parameters that a search with max_order {max_order} may use"
+    remedy = "Lower max_order, use fewer levels, or fix the model with a formula."
+    for order in range(2, min(max_order, len(axes)) + 1):
+        if math.comb(len(axes), order) > 100 * limits.PARAMETERS:
+            limits.hold(math.comb(len(axes), order), limits.PARAMETERS, what, remedy)
+        terms = itertools.combinations(axes, order)
+        scope.update(term for term in terms if not formulas.holds_all_lists(grid, term))
+        limits.hold(parameter_count(grid, scope), limits.PARAMETERS, what, remedy)
+    limits.hold(parameter_count(grid, scope), limits.PARAMETERS, what, remedy)
+    return scope
+
+
+def _check_values(grid: Grid, options: Options) -> None:
+    _require_choice("search", options.search or "stepwise", ("stepwise", "all"))
+    _require_choice("criterion", options.criterion, ("aic", "bic"))
+    for name, least in (("max_order", 1), ("replicates", 0), ("seed", 0)):
+        value = getattr(options, name)
+        if not isinstance(value, Integral) or value < least:
+            raise InvalidInput(f"{name}: {value!r} is not a whole number of {least} or more.")
+    limits.hold(options.replicates, limits.REPLICATES, "replicates", "Use fewer.")
+    if not isinstance(options.level, Real) or not 0.5 <= options.level < 1:
+        raise InvalidInput(f"level: {options.level!r} is not a share from 0.5 to 1, such as 0.95.")
+    if options.formula is not None and (options.reselect or options.search == "all"):
+        clash = "reselect" if options.reselect else 'the search "all"'
+        raise InvalidInput(f"a fixed model leaves {clash} nothing to choose. Drop one of the two.")
+    if not options.estimators or len(set(options.estimators)) < len(options.estimators):
+        raise InvalidInput("estimators: name one or more, each once.")
+    for name in options.estimators:
+        _require_choice("estimators", name, tuple(ESTIMATORS))
+        only = ESTIMATORS[name].only_lists
+        if only and only != len(grid.lists):
+            raise InvalidInput(
+                f"estimators: {name} is defined for {only} lists only, and there are "
+                f"{len(grid.lists)}. Leave it out, or use chapman."
+            )
+
+
+def _require_choice(option: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InvalidInput(f'{option}: "{value}" is not known. {nearest(str(value), choices)}')

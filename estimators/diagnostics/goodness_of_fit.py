@@ -1,0 +1,87 @@
+"""Goodness of fit, judged on the observed groups.
+
+The yardstick is the saturated model, fitted by EM. It also tells which share of a group's cells
+ended up in that group, so each group has an expected count under nothing more than missing at
+random, and the squares of the residuals add up to the deviance.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from undercount.estimators.loglinear.design import parameter_count, sub_terms
+from undercount.estimators.tables.grid import Array
+from undercount.estimators.tables.groups import UNKNOWN, Groups, ratio
+
+_MAX_ITERATIONS = 20_000
+_DEVIANCE_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Goodness:
+    deviance: float
+    df: int
+    p_value: float
+    residuals: pd.DataFrame
+
+
+def goodness_of_fit(groups: Groups, counts: Array, fitted: Array, parameters: int) -> Goodness:
+    from scipy.special import chdtrc, xlog1py
+
+    known, partial = groups.split(counts)
+    expected = fitted
+    if groups.any_unknown:
+        saturated = _saturated(groups, counts, fitted)
+        recorded = ratio(partial, groups.sums(saturated))
+        rest = np.where(known > 0, ratio(known, saturated), 1 - groups.spread(recorded))
+        rest = np.where((known > 0) | (rest > 1e-4), rest, 0)
+        expected = np.concatenate([fitted * rest, groups.sums(fitted) * recorded])
+    people, expected = counts[:, 0], expected[:, 0]
+    # In this form a perfect fit gives 0, and not the root of a rounding error.
+    excess = ratio(people - expected, expected)
+    parts = np.maximum(2 * expected * (xlog1py(1 + excess, excess) - excess), 0)
+    shown = np.flatnonzero((people > 0) | (expected > 0))
+    residuals = pd.DataFrame(
+        {
+            **groups.grid.labels(groups.codes[shown]),
+            "count": people[shown],
+            "expected": expected[shown],
+            "residual": (np.sign(people - expected) * np.sqrt(parts))[shown],
+        }
+    )
+    deviance, df = float(parts.sum()), max(_observable_sums(groups, counts) - parameters, 0)
+    return Goodness(deviance, df, float(chdtrc(df, deviance)) if df else math.nan, residuals)
+
+
+def _saturated(groups: Groups, counts: Array, fitted: Array) -> Array:
+    """EM for a free mean in every cell. The problem is concave, so its gap bounds the error."""
+    known, partial = groups.split(counts)
+    even = groups.complete(counts, groups.grid.observable * 1.0)
+    means = 0.99 * groups.complete(counts, fitted) + 0.01 * even
+    for _ in range(_MAX_ITERATIONS):
+        growth = ratio(known, means) + groups.spread(ratio(partial, groups.sums(means)))
+        means = means * growth
+        by_pattern = groups.grid.patterns, -1
+        gap = means.reshape(by_pattern).sum(axis=1) @ (growth.reshape(by_pattern).max(axis=1) - 1)
+        if 2 * gap < _DEVIANCE_TOLERANCE:
+            break
+    return means
+
+
+def _observable_sums(groups: Groups, counts: Array) -> int:
+    """How many linearly independent sums of cells the data show."""
+    grid, lists = groups.grid, len(groups.grid.lists)
+    in_full = groups.split(counts)[0].reshape(grid.patterns, -1).sum(axis=1) > 0
+    margins: dict[int, set[tuple[int, ...]]] = {}
+    for codes in groups.partial:
+        pattern = int(np.ravel_multi_index(tuple(codes[:lists]), grid.shape[:lists]))
+        if not in_full[pattern]:
+            seen = tuple((lists + np.flatnonzero(codes[lists:] != UNKNOWN)).tolist())
+            margins.setdefault(pattern, set()).add(seen)
+    total = (grid.patterns - 1 - len(margins)) * grid.strata
+    for seen_together in margins.values():
+        terms = {term for margin in seen_together for term in sub_terms(margin)}
+        total += parameter_count(grid, terms)
+    return total

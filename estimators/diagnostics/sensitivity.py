@@ -1,0 +1,49 @@
+"""ML's total with a term fixed at chosen odds ratios, as an offset on every cell."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from undercount.estimators.analysis.plan import fixed_cells
+from undercount.estimators.analysis.single import Choice
+from undercount.estimators.loglinear import multistart
+from undercount.estimators.loglinear.design import sub_terms
+from undercount.estimators.loglinear.existence import Status
+from undercount.estimators.loglinear.fit import fit
+from undercount.estimators.loglinear.formulas import term_name
+
+
+def totals(choice: Choice) -> pd.DataFrame:
+    """Where the chosen model has the term, it is taken out, with the terms that contain it."""
+    plan, data = choice.plan, choice.analysis.data
+    rows = []
+    for sensitivity in plan.options.sensitivity:
+        term, cells = fixed_cells(plan.grid, sensitivity)
+        others = np.array([[not set(term) <= set(each)] for each in plan.design.terms])
+        model = choice.fits.models & others
+        levels = "".join(f" ({c}={level})" for c, level in (sensitivity.levels or {}).items())
+        for odds_ratio in sensitivity.odds_ratios:
+            offset = cells * np.log(odds_ratio)
+            fits = fit(plan.design, data.groups, data.counts, model, offset=offset)
+            fits = multistart.highest(plan.design, data.groups, data.counts, fits, offset)
+            status = Status(fits.status[0])
+            if data.imputation and not data.imputation.completes[0]:
+                status = Status(data.imputation.status[0])
+            total = data.counts.sum() + fits.missed.sum() if status <= Status.BOUNDARY else np.nan
+            rows.append((term_name(plan.grid, term) + levels, odds_ratio, status.word, total))
+    frame = pd.DataFrame(rows, columns=["term", "odds_ratio", "status", "estimate"])
+    return frame.astype({"term": str, "odds_ratio": float, "status": str, "estimate": float})
+
+
+def warnings(choice: Choice) -> Iterator[str]:
+    grid, model = choice.plan.grid, choice.plan.design.terms_in(choice.fits.models)
+    for sensitivity in choice.plan.options.sensitivity:
+        term = fixed_cells(grid, sensitivity)[0]
+        lacking = [each for each in sub_terms(term) if each != term and each not in model]
+        if lacking:
+            yield (
+                f"The sensitivity to {term_name(grid, term)} can understate its effect, because "
+                f"the model lacks {', '.join(term_name(grid, each) for each in lacking)}. Fix a "
+                "model that has every sub-term to see all of it."
+            )

@@ -1,0 +1,41 @@
+"""The chosen model, fitted once more by other code: statsmodels' GLM on an explicit design."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from undercount.estimators.analysis.single import Choice
+from undercount.estimators.parallel import one_thread
+
+
+def second_opinion(choice: Choice) -> pd.DataFrame:
+    """`missed` and `glm_missed` for each stratum. There are no rows where ML has no estimate.
+
+    On a boundary the GLM gets the cells that are fitted above 0, and speaks only of the strata
+    whose missed count is above 0 too.
+    """
+    from statsmodels.genmod.families import Poisson
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    found, grid = choice.analysis, choice.analysis.plan.grid
+    if not choice.has_estimate:
+        return pd.DataFrame({"missed": [], "glm_missed": []}, dtype=float)
+    codes = grid.codes(np.arange(grid.cells))
+    blocks = []
+    for term in found.plan.design.terms_in(found.ml.models):
+        block = np.ones((grid.cells, 1), bool)
+        for axis in term:
+            dummies = codes[:, [axis]] == np.arange(1, grid.shape[axis])
+            block = (block[:, :, None] & dummies[:, None, :]).reshape(grid.cells, -1)
+        blocks.append(block)
+    design = np.hstack(blocks).astype(float)
+    support, missed = found.ml.support[:, 0], found.ml.missed[:, 0]
+    with one_thread(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # it takes a saturated table for perfect separation
+        values, vectors = np.linalg.eigh(design[support].T @ design[support])
+        design = design @ vectors[:, values > 1e-12 * values[-1]]
+        model = GLM(found.completed[support, 0], design[support], family=Poisson())
+        coefficients = model.fit(tol=1e-10, tol_criterion="params", maxiter=60, scale=1.0).params
+    again = np.exp(design[: grid.strata] @ coefficients)
+    return pd.DataFrame({"missed": missed, "glm_missed": again})[missed > 0].reset_index(drop=True)

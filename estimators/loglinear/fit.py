@@ -1,0 +1,235 @@
+"""Maximum likelihood for many tables and models at once, each with a proved status."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from undercount.estimators.loglinear import existence, newton
+from undercount.estimators.loglinear.design import Columns, Design
+from undercount.estimators.loglinear.existence import Status
+from undercount.estimators.tables.grid import Array
+from undercount.estimators.tables.groups import Groups, ratio
+
+_CHUNK_NUMBERS = 1_200_000  # of the largest working array, which keeps memory bounded
+_MANY = 32  # fits, from which a step in common costs less than it spares
+_PATIENCE = (1e-6, 1e-8, 1e-10, 1e-12, 0.0)  # the gain at which a climb stalls, try by try
+
+
+@dataclass(frozen=True)
+class Fits:
+    """A batch of fits. The last axis of every array runs over them."""
+
+    models: Array
+    coefficients: Array  # a row for each parameter of the design
+    support: Array  # the cells fitted above 0
+    loglik: Array  # without the factorials
+    missed: Array  # by stratum: its limit, which may be infinite, or NaN where it has none
+    status: Array
+    unidentified: Array  # by term
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    @property
+    def admissible(self) -> Array:
+        return self.status <= Status.BOUNDARY
+
+    @property
+    def completes(self) -> Array:
+        """Whether the completed counts are settled, as they can be where the missed are not."""
+        return (self.status != Status.FAILED) & ~self.unidentified.any(axis=0)
+
+    def warm_start(self, groups: Groups) -> Array:
+        """Coefficients to start a like fit from, or NaN.
+
+        With covariates unknown, a start on the boundary keeps the fit near the same peak.
+        """
+        usable = self.completes if groups.any_unknown else self.status == Status.EXISTS
+        return np.where(usable, self.coefficients, np.nan)
+
+    def take(self, fits: Array) -> "Fits":
+        return Fits(*(values.take(fits, axis=-1) for values in vars(self).values()))
+
+    def put(self, fits: Array, other: "Fits") -> None:
+        for name, values in vars(other).items():
+            getattr(self, name)[..., fits] = values
+
+    def fitted(self, design: Design) -> Array:
+        """μ in the observable cells, for fits without an offset."""
+        return np.exp(np.minimum(design.predictor(self.coefficients), 300.0)) * self.support
+
+    @staticmethod
+    def join(parts: Sequence["Fits"]) -> "Fits":
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        return Fits(*(np.concatenate(values, axis=-1) for values in fields))
+
+
+def chunks(design: Design, groups: Groups, models: Array, width: int) -> Iterator[Array]:
+    """Equal runs of fits. They depend on the problem alone, so results never vary by machine."""
+    parameters = int((design.sizes @ models).max())
+    numbers = max(parameters * max(parameters, len(groups.partial)), 4 * groups.widen.size)
+    count = -(-width // max(1, min(_CHUNK_NUMBERS // numbers, 4096)))
+    return iter(np.array_split(np.arange(width), count))
+
+
+def columns_of(values: Array, fits: Array) -> Array:
+    """The columns for some fits, from an array that may hold one for all."""
+    return values.take(fits % values.shape[1], axis=1)
+
+
+def fit(
+    design: Design,
+    groups: Groups,
+    counts: Array,
+    models: Array,
+    *,
+    tables: Array | None = None,
+    start: Array | None = None,
+    offset: Array | float = 0.0,
+    observable: Array | None = None,
+) -> Fits:
+    """Fit each model to its table.
+
+    `counts`, `models` and `start` have a column for each fit, or one for all. With `tables`, that
+    says which column of `counts` each fit takes. A `start` of NaN means none.
+    """
+    if tables is None:
+        tables = np.arange(max(counts.shape[1], models.shape[1])) % counts.shape[1]
+    each = np.broadcast_to(models, (len(models), len(tables)))
+    support = existence.outside_empty_margins(design, groups.possible(counts), each, tables)
+    observable = design.grid.observable if observable is None else observable
+    support &= observable
+    parts = []
+    for fits in chunks(design, groups, models, len(tables)):
+        own = columns_of(models, fits)
+        columns = Columns.of(design, own)
+        batch = newton.FitBatch(
+            groups,
+            columns,
+            counts.take(tables[fits], axis=1),
+            np.broadcast_to(observable, (len(observable), len(fits))),
+            np.broadcast_to(columns.real, (len(columns), len(fits))),
+            offset,
+        )
+        batch = _narrow(batch, support.take(fits, axis=1))
+        begin = None if start is None else columns.pick(columns_of(start, fits))
+        with np.errstate(over="ignore", invalid="ignore"):
+            batch, maximum = _maximise(batch, _starting_point(batch, begin), _PATIENCE)
+            parts.append(_judge(batch, maximum, own, observable))
+    return parts[0] if len(parts) == 1 else Fits.join(parts)
+
+
+def _narrow(batch: newton.FitBatch, support: Array) -> newton.FitBatch:
+    free = batch.free.copy()
+    fits = np.flatnonzero((support != batch.support).any(axis=0))
+    if len(fits):
+        free[:, fits] = existence.independent(batch.columns.take(fits), support[:, fits])
+    return replace(batch, support=support, free=free)
+
+
+def _starting_point(batch: newton.FitBatch, start: Array | None) -> Array:
+    if start is None:
+        return newton.first_guess(batch)
+    cold = np.flatnonzero(np.isnan(start).any(axis=0))
+    if len(cold):
+        start[:, cold] = newton.first_guess(batch.take(cold))
+    alike = batch.columns.shared and (batch.support == batch.support[:, :1]).all()
+    return newton.head_start(batch, start) if alike and start.shape[1] >= _MANY else start
+
+
+def _maximise(
+    batch: newton.FitBatch, start: Array, patience: Sequence[float]
+) -> tuple[newton.FitBatch, newton.Maximum]:
+    """Climb. Where a climb stalls, fix at 0 the cells that it drives down, and go on."""
+    maximum = newton.climb(batch, start, patience[0])
+    stalled = np.flatnonzero(~maximum.converged)
+    if len(stalled) and batch.groups.any_unknown:
+        # Cells that sank early are lost in rounding by now. Lifted, each shows its way anew.
+        part = batch.take(stalled)
+        lifted = _lifted(part, maximum.coefficients[:, stalled], patience[0])
+        maximum.put(stalled, newton.climb(part, lifted, patience[0]))
+        stalled = np.flatnonzero(~maximum.converged)
+    if not len(stalled) or len(patience) == 1:
+        return batch, maximum
+    inside, resume = batch.take(stalled), maximum.coefficients[:, stalled]
+    point = newton.point_at(inside, resume)
+    face = _face(inside, point, maximum.drift[:, stalled])
+    narrowed, top = _maximise(_narrow(inside, face), resume, patience[1:])
+    outcomes = [(stalled, narrowed, top)]
+    wrong = np.flatnonzero(~_falls_inside(inside, point, narrowed, top))
+    if len(wrong):
+        again = _maximise(inside.take(wrong), resume[:, wrong], patience[1:])
+        outcomes.append((stalled[wrong], *again))
+    for fits, ended, reached in outcomes:
+        batch.support[:, fits], batch.free[:, fits] = ended.support, ended.free
+        maximum.put(fits, reached)
+    return batch, maximum
+
+
+def _lifted(batch: newton.FitBatch, coefficients: Array, patience: float) -> Array:
+    """One step of EM, with a little added to every cell."""
+    completed = batch.groups.complete(batch.counts, newton.point_at(batch, coefficients).fitted)
+    little = 10 * max(patience, _PATIENCE[2]) * newton.gain_unit(batch)
+    full = replace(
+        batch, groups=Groups(batch.groups.grid), counts=completed + little * batch.support
+    )
+    return newton.climb(full, newton.first_guess(full), 0.0).coefficients
+
+
+def _face(batch: newton.FitBatch, point: newton.Point, drift: Array) -> Array:
+    """The support that is left when the empty cells, and those driven down, go to 0."""
+    empty = ~batch.groups.possible(batch.counts)
+    sinking = (drift < -0.05) | ((point.fitted < 1e-6 * newton.gain_unit(batch)) & (drift < 0.05))
+    doubtful = batch.support & (empty | (sinking & (batch.groups.split(batch.counts)[0] == 0)))
+    faces = [
+        existence.face(batch.columns.take(np.array([fit])), batch.support[:, fit], doubtful[:, fit])
+        for fit in range(drift.shape[1])
+    ]
+    return np.stack(faces, axis=1)
+
+
+def _falls_inside(
+    inside: newton.FitBatch, point: newton.Point, face: newton.FitBatch, top: newton.Maximum
+) -> Array:
+    """Whether loglik falls on moving from the top of each face back to the point inside."""
+    groups = inside.groups
+    removed = inside.support & ~face.support
+    guessed = (removed & groups.possible(inside.counts)).sum(axis=0) > 0
+    if not guessed.any():  # empty cells are proved to be 0
+        return ~guessed
+    sums = newton.point_at(face, top.coefficients).wide[groups.positions]
+    pull = groups.spread(ratio(groups.split(inside.counts)[1], sums)) - 1
+    weights = point.fitted * removed
+    downhill = (weights * pull).sum(axis=0) <= 1e-6 * weights.sum(axis=0)
+    higher = top.loglik >= point.loglik - newton.rounding_error(inside, point.loglik)
+    return ~guessed | (downhill & higher)
+
+
+def _judge(
+    batch: newton.FitBatch, maximum: newton.Maximum, models: Array, observable: Array
+) -> Fits:
+    columns, design = batch.columns, batch.columns.design
+    predictor = columns.times(maximum.coefficients) + batch.offset
+    missed = np.exp(predictor[: design.grid.strata].clip(-300, 300))
+    on_boundary = (batch.support != observable).any(axis=0)
+    edge = np.flatnonzero(on_boundary & maximum.converged)
+    if len(edge):
+        with_missed = batch.support[:, edge] | ~design.grid.observable
+        rank = existence.independent(columns.take(edge), with_missed).sum(axis=0)
+        for fit in edge[rank > batch.free[:, edge].sum(axis=0)]:
+            missed[:, fit] *= existence.limits(columns.take(np.array([fit])), batch.support[:, fit])
+
+    unidentified = np.zeros(models.shape, bool)
+    suspect = np.flatnonzero(maximum.converged & ~maximum.evident)
+    if len(suspect):
+        part = batch.take(suspect)
+        flat = existence.unidentified(part, maximum.coefficients[:, suspect], missed[:, suspect])
+        parameter, fit = np.nonzero(part.columns.place(flat))
+        unidentified[design.term_of[parameter], suspect[fit]] = True
+
+    missed[:, unidentified.any(axis=0) | ~maximum.converged] = np.nan
+    status = existence.status_of(missed, on_boundary)
+    status[~maximum.converged] = Status.FAILED
+    coefficients = columns.place(maximum.coefficients)
+    return Fits(models, coefficients, batch.support, maximum.loglik, missed, status, unidentified)

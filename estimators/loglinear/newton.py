@@ -1,0 +1,243 @@
+"""Climbing the log-likelihood of a batch of fits.
+
+    loglik = Σ_g n_g log m_g − Σ_c μ_c
+
+Its maximum is EM's fixed point. Newton's method reaches it in a few steps, with Louis's (1982)
+observed information. Where that is not positive definite, the step lies between Newton's and
+EM's. A step that fails to climb is halved.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from undercount.estimators.loglinear import cholesky
+from undercount.estimators.loglinear.design import Columns
+from undercount.estimators.tables.grid import Array
+from undercount.estimators.tables.groups import Groups, ratio
+
+MAX_ITERATIONS = 300
+TOLERANCE = 1e-5  # on a Newton step in log μ; taking that step leaves an error near its square
+FLAT = 1e-7  # a direction is flat when less than this share of its information is observed
+
+_LONGEST_STEP = 4.0
+_HALVINGS = 25
+_TRUSTED_PIVOT = 1e-11  # under this share of the diagonal, a direction may be flat or curve up
+_EVIDENT_PIVOT = 1e-3  # above this share of the diagonal, no direction can be flat
+
+
+@dataclass(frozen=True)
+class FitBatch:
+    """Tables, each with its model and the cells that may be fitted above 0."""
+
+    groups: Groups
+    columns: Columns
+    counts: Array
+    support: Array
+    free: Array  # the columns that are linearly independent on the support
+    offset: Array | float = 0.0
+
+    def take(self, fits: Array) -> "FitBatch":
+        return replace(
+            self,
+            columns=self.columns.take(fits),
+            counts=self.counts.take(fits, axis=1),
+            support=self.support.take(fits, axis=1),
+            free=self.free.take(fits, axis=1),
+        )
+
+
+@dataclass(frozen=True)
+class Point:
+    """A batch at one value of its coefficients."""
+
+    predictor: Array
+    fitted: Array
+    wide: Array  # sums of the fitted counts on the grid of groups
+    loglik: Array  # without the factorials
+
+    def take(self, fits: Array) -> "Point":
+        return Point(*(values.take(fits, axis=-1) for values in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """Where each climb ended."""
+
+    coefficients: Array
+    loglik: Array
+    converged: Array
+    evident: Array  # the observed information is plainly of full rank
+    drift: Array  # the last step in log μ, for the climbs that did not converge
+
+    def put(self, fits: Array, other: "Maximum") -> None:
+        for name, values in vars(other).items():
+            getattr(self, name)[..., fits] = values
+
+
+def evaluate(batch: FitBatch, predictor: Array) -> Point:
+    groups = batch.groups
+    known, partial = groups.split(batch.counts)
+    fitted = np.exp(np.minimum(predictor, 300.0))
+    fitted *= batch.support
+    loglik = np.einsum("cb,cb->b", known, predictor) - fitted.sum(axis=0)
+    wide = fitted[:0]
+    if groups.any_unknown:
+        wide = groups.widen.padded(fitted)
+        loglik += np.einsum("gb,gb->b", partial, np.log(np.maximum(wide[groups.positions], 1e-300)))
+    return Point(predictor, fitted, wide, loglik)
+
+
+def point_at(batch: FitBatch, coefficients: Array) -> Point:
+    return evaluate(batch, batch.columns.times(coefficients) + batch.offset)
+
+
+def derivatives(batch: FitBatch, point: Point) -> tuple[Array, Array]:
+    """The score and the observed information."""
+    groups, columns = batch.groups, batch.columns
+    known, partial = groups.split(batch.counts)
+    if not groups.any_unknown:
+        return columns.cross(known - point.fitted), columns.gram(point.fitted)
+    sums = point.wide[groups.positions]
+    shares = ratio(partial, sums)
+    unshared = point.fitted * (1 - groups.spread(shares))
+    information = columns.gram(unshared)
+    information += columns.group_gram(groups, point.wide, ratio(shares, sums))
+    return columns.cross(known - unshared), information
+
+
+def observed_shares(batch: FitBatch, point: Point, information: Array) -> tuple[Array, Array]:
+    """The share of the complete-data information that is observed, along each of its own axes.
+
+    Returns the shares (fit, axis) and the axes (fit, parameter, axis). The shares are 1 where
+    nothing is unknown, and do not depend on the size of the counts.
+    """
+    complete = batch.columns.gram(point.fitted)
+    root = cholesky.inverse_root(complete, batch.free)
+    root = np.ascontiguousarray(root.transpose(2, 0, 1))
+    whitened = root.transpose(0, 2, 1) @ np.ascontiguousarray(information.transpose(2, 0, 1)) @ root
+    np.einsum("bii->bi", whitened)[np.einsum("bii->bi", root) == 0] = 1
+    shares, axes = np.linalg.eigh(np.nan_to_num(whitened))
+    return shares, root @ axes
+
+
+def first_guess(batch: FitBatch) -> Array:
+    """Weighted least squares on the log counts, with each group spread evenly."""
+    counts = batch.groups.complete(batch.counts, batch.support.astype(float))
+    level = np.maximum(counts, np.minimum(0.5, counts.max(axis=0) / 2) + 1e-300)
+    working = level * (np.log(level) - batch.offset) + counts - level
+    gram = batch.columns.gram(level * batch.support)
+    side = batch.columns.cross(working * batch.support)
+    return cholesky.solve(gram, cholesky.noise(gram, batch.free), side)[0]
+
+
+def head_start(batch: FitBatch, start: Array) -> Array:
+    """A step for many like tables under one model, on the information of their mean.
+
+    It spares each a factorisation. A table that it would move far keeps its start.
+    """
+    groups, columns = batch.groups, batch.columns
+    mean = replace(batch.take(np.array([0])), counts=batch.counts.mean(axis=1, keepdims=True))
+    information = derivatives(mean, point_at(mean, start.mean(axis=1, keepdims=True)))[1]
+    distinct = start[:, :1] if (start == start[:, :1]).all() else start
+    fitted = np.exp(columns.times(distinct) + batch.offset) * mean.support
+    score = columns.cross(groups.complete(batch.counts, fitted) - fitted)
+    step = cholesky.inverse(information, mean.free)[..., 0] @ score
+    return np.where(np.abs(columns.times(step)).max(axis=0) < 1, start + step, start)
+
+
+def climb(batch: FitBatch, start: Array, patience: float) -> Maximum:
+    """Climb until the steps vanish, or stall: gain under `patience` while cells still move.
+
+    Convergence proves that the maximum is inside the support. With nothing unknown, μ(1 + step)
+    is a positive table with the sufficient statistics of the data.
+    """
+    width = start.shape[1]
+    no = np.zeros(width, bool)
+    maximum = Maximum(start.copy(), np.empty(width), no, no.copy(), np.zeros(batch.support.shape))
+    running, units = np.arange(width), gain_unit(batch)
+    coefficients, point = start, point_at(batch, start)
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        step, gain, sound, evident = _direction(batch, point)
+        change = batch.columns.times(step)
+        size = (np.abs(change) * batch.support).max(axis=0)
+        length, point = _advance(batch, point, change, size)
+        coefficients = coefficients + length * step
+        converged = sound & (size < TOLERANCE)
+        stalled = (gain < patience * units[running]) & ((size > 0.1) | ~sound)
+        ended = converged | stalled | (length == 0) | (iteration == MAX_ITERATIONS)
+        if not ended.any():
+            continue
+        fits = running[ended]
+        maximum.coefficients[:, fits] = coefficients[:, ended]
+        maximum.loglik[fits] = point.loglik[ended]
+        maximum.converged[fits] = converged[ended]
+        maximum.evident[fits] = evident[ended]
+        maximum.drift[:, running[ended & ~converged]] = change[:, ended & ~converged]
+        left = np.flatnonzero(~ended)
+        if not len(left):
+            break
+        running, coefficients = running[left], coefficients.take(left, axis=1)
+        batch, point = batch.take(left), point.take(left)
+    return maximum
+
+
+def gain_unit(batch: FitBatch) -> Array:
+    """What patience is measured in. Rounding hides small cells sooner in a large table."""
+    return np.maximum(1, batch.counts.sum(axis=0) / 10_000)
+
+
+def rounding_error(batch: FitBatch, loglik: Array) -> Array:
+    return 1e-14 * (np.abs(loglik) + 10 * batch.counts.sum(axis=0))
+
+
+def _direction(batch: FitBatch, point: Point) -> tuple[Array, Array, Array, Array]:
+    """The step, the gain it promises, whether it moves every free parameter, and `evident`."""
+    score, information = derivatives(batch, point)
+    if not batch.groups.any_unknown:
+        step, factored = cholesky.solve(information, cholesky.noise(information, batch.free), score)
+        sound = _for_all_free(batch, factored.used)
+        return step, np.einsum("pb,pb->b", score, step), sound, sound
+    scale = batch.columns.cross(point.fitted)
+    step, factored = cholesky.solve(
+        information, np.where(batch.free, _TRUSTED_PIVOT * scale, np.inf), score
+    )
+    evident = _for_all_free(batch, factored.pivots > _EVIDENT_PIVOT * scale)
+    sound = _for_all_free(batch, factored.used)
+    if not sound.all():
+        fits = np.flatnonzero(~sound)
+        step[:, fits], sound[fits] = _blended_step(
+            batch.take(fits), point.take(fits), score[:, fits], information[..., fits]
+        )
+    return step, np.einsum("pb,pb->b", score, step), sound, evident
+
+
+def _for_all_free(batch: FitBatch, holds: Array) -> Array:
+    return np.asarray((holds | ~batch.free).all(axis=0))
+
+
+def _blended_step(
+    batch: FitBatch, point: Point, score: Array, information: Array
+) -> tuple[Array, Array]:
+    """Newton's step with every share made positive. Shares of 1 would give EM's step."""
+    shares, axes = observed_shares(batch, point, information)
+    slopes = np.einsum("bpk,pb->bk", axes, score)
+    least = np.sqrt((slopes**2).sum(axis=1) / point.fitted.sum(axis=0)).clip(FLAT, 1)
+    step = np.einsum("bpk,bk->pb", axes, slopes / np.maximum(np.abs(shares), least[:, None]))
+    return step, _for_all_free(batch, np.einsum("bpk,bpk->pb", axes, axes) > 0)
+
+
+def _advance(batch: FitBatch, point: Point, change: Array, size: Array) -> tuple[Array, Point]:
+    """Go as far along `change` as climbs. The length is 0 where nothing does."""
+    length = _LONGEST_STEP / np.maximum(size, _LONGEST_STEP)
+    trial = evaluate(batch, point.predictor + length * change)
+    needed = point.loglik - rounding_error(batch, point.loglik)
+    for halving in range(_HALVINGS + 1):
+        fits = np.flatnonzero(~(trial.loglik >= needed))
+        if not len(fits):
+            break
+        length[fits] *= 0.5 if halving < _HALVINGS else 0.0
+        moved = point.predictor[:, fits] + length[fits] * change[:, fits]
+        for name, values in vars(evaluate(batch.take(fits), moved)).items():
+            getattr(trial, name)[..., fits] = values
+    return length, trial

@@ -1,0 +1,154 @@
+"""Choosing a model by AIC or BIC, for many tables at once.
+
+Candidates without an estimate are passed over. Ties go to fewer parameters, and then to the order
+of the variables.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from undercount.estimators.loglinear.design import Design
+from undercount.estimators.loglinear.existence import Status
+from undercount.estimators.loglinear.fit import Fits, fit
+from undercount.estimators.tables.grid import Array
+from undercount.estimators.tables.groups import Groups
+
+_MODELS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class Step:
+    """The models that one step tried, for the record."""
+
+    models: Array
+    loglik: Array
+    status: Array
+    missed: Array  # in total
+    moves: Array | None = None  # the term that each adds or drops
+
+
+@dataclass(frozen=True)
+class SearchTables:
+    """What a search fits to. With a `memory`, for a lone table, no model is fitted twice."""
+
+    design: Design
+    groups: Groups
+    counts: Array
+    memory: dict[bytes, Fits] | None = None
+
+    def fit(self, models: Array, which: Array | None = None, start: Array | None = None) -> Fits:
+        if self.memory is None:
+            return fit(self.design, self.groups, self.counts, models, tables=which, start=start)
+        keys = [model.tobytes() for model in models.T]
+        new = np.flatnonzero([key not in self.memory for key in keys])
+        if len(new):
+            start = None if start is None else start[:, new]
+            fits = fit(self.design, self.groups, self.counts, models[:, new], start=start)
+            self.memory.update({keys[at]: fits.take(np.array([n])) for n, at in enumerate(new)})
+        return Fits.join([self.memory[key] for key in keys])
+
+
+Recorder = Callable[[Step], None]
+
+
+def record_of(fits: Fits, moves: Array | None = None) -> Step:
+    return Step(fits.models, fits.loglik.copy(), fits.status.copy(), fits.missed.sum(axis=0), moves)
+
+
+def penalty(criterion: str, counts: Array) -> Array:
+    """What one parameter costs in each table."""
+    people = counts.sum(axis=0)
+    return np.log(np.maximum(people, 1)) if criterion == "bic" else np.full(len(people), 2.0)
+
+
+def stepwise(
+    tables: SearchTables,
+    scope: Array,
+    criterion: str,
+    record: Recorder | None = None,
+) -> Fits:
+    """From the main effects, add or drop the one term that helps most, until none does."""
+    design, counts = tables.design, tables.counts
+    cost, tie = penalty(criterion, counts), _tie(counts)
+    current = tables.fit((design.orders < 2)[:, None])
+    if record:
+        record(record_of(current.take(np.arange(len(current)))))
+    score = _score(design, current, cost)
+    searching = np.arange(len(current))
+    last = np.zeros(len(current), int)
+    # What each move did to the coefficients a step ago, which is nearly what it will do now.
+    effects = np.zeros((len(design.cells), len(design.terms), len(current)))
+    while len(searching):
+        moves = _moves(design, current.models[:, searching], scope)
+        moves[last[searching], np.arange(len(searching))] = False  # undoing it is known to be worse
+        place, term = np.nonzero(moves.T)
+        if not len(term):
+            break
+        table = searching[place]
+        models = current.models.take(table, axis=1)
+        models[term, np.arange(len(term))] ^= True
+        origin = current.warm_start(tables.groups).take(table, axis=1)
+        start = origin + effects[:, term, table]
+        tried = tables.fit(models, table, start)
+        finite = (tried.status == Status.EXISTS) & (current.status[table] == Status.EXISTS)
+        effects[:, term, table] = np.where(finite, tried.coefficients - origin, 0)
+        if record:
+            record(record_of(tried, term))
+        scores = _score(design, tried, cost[table])
+        rank = np.where(models[term, np.arange(len(term))], term, -term)
+        best = _best(scores, table, tie[table], design.sizes @ models, rank)
+        best = best[scores[best] < score[table[best]] - tie[table[best]]]
+        searching = table[best]
+        current.put(searching, tried.take(best))
+        effects[:, term[best], searching] *= -1
+        score[searching], last[searching] = scores[best], term[best]
+    return current
+
+
+def exhaustive(
+    tables: SearchTables,
+    candidates: Array,
+    criterion: str,
+    record: Recorder | None = None,
+) -> Fits:
+    """The best of all `candidates`, which come in the order that settles ties."""
+    design, counts = tables.design, tables.counts
+    cost, tie = penalty(criterion, counts), _tie(counts)
+    total = candidates.shape[1]
+    scores = np.empty(counts.shape[1] * total)
+    at_once = max(1, min(_MODELS_AT_ONCE, 20_000_000 // design.grid.cells))
+    for first in range(0, len(scores), at_once):
+        table, model = np.divmod(np.arange(first, min(first + at_once, len(scores))), total)
+        tried = tables.fit(candidates.take(model, axis=1), table)
+        scores[first : first + at_once] = _score(design, tried, cost[table])
+        if record:
+            record(record_of(tried))
+    scores = scores.reshape(-1, total)
+    best = (scores <= (scores.min(axis=1) + tie)[:, None]).argmax(axis=1)
+    return tables.fit(candidates.take(best, axis=1))
+
+
+def _moves(design: Design, models: Array, scope: Array) -> Array:
+    """The terms that can be added to each model, or dropped, leaving it hierarchical."""
+    subsets = design.subsets.astype(np.float32)
+    ready = subsets @ (~models).astype(np.float32) == 0
+    outermost = subsets.T @ models.astype(np.float32) == 0
+    return np.where(models, outermost, ready) & scope & (design.orders > 1)[:, None]
+
+
+def _score(design: Design, fits: Fits, cost: Array) -> Array:
+    return np.where(fits.admissible, cost * (design.sizes @ fits.models) - 2 * fits.loglik, np.inf)
+
+
+def _tie(counts: Array) -> Array:
+    """Criteria closer than this differ by rounding alone."""
+    return 1e-7 + 1e-12 * counts.sum(axis=0)
+
+
+def _best(scores: Array, table: Array, tie: Array, parameters: Array, rank: Array) -> Array:
+    """The winning candidate of each table. The candidates of a table stand together."""
+    starts = np.flatnonzero(np.diff(table, prepend=-1))
+    lowest = np.repeat(np.minimum.reduceat(scores, starts), np.diff(starts, append=len(table)))
+    return np.lexsort([rank, parameters, scores > lowest + tie, table])[starts]

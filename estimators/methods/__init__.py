@@ -1,0 +1,1 @@
+"""The estimators, their one interface, and the registry that names them."""

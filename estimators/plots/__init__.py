@@ -1,0 +1,1 @@
+"""The diagnostic plots, and the style that the reports share with them."""

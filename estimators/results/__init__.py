@@ -1,0 +1,1 @@
+"""What a user gets for one table: frames, a summary and warnings."""

@@ -1,0 +1,111 @@
+"""Why an estimator has no estimate, and what to try."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from undercount.estimators.analysis.single import Choice
+from undercount.estimators.loglinear import formulas
+from undercount.estimators.loglinear.design import Term
+from undercount.estimators.loglinear.existence import Status
+from undercount.estimators.loglinear.fit import Fits
+from undercount.estimators.methods.registry import ESTIMATORS, Missed
+from undercount.estimators.tables.grid import Array, Grid
+
+_SHOWN = 4
+
+
+def listed(items: Iterable[str], joint: str = "; ", most: int = _SHOWN) -> str:
+    """The first few, and how many more there are."""
+    items = list(items)
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return joint.join(items[:most]) + more
+
+
+def reasons(choice: Choice, missed: dict[str, Missed]) -> dict[str, str]:
+    """A sentence for each estimator that has no estimate."""
+    working = [name for name, each in missed.items() if each.status[0] <= Status.BOUNDARY]
+    return {
+        name: _reason(choice, name, missed[name], working) for name in missed if name not in working
+    }
+
+
+def _reason(choice: Choice, name: str, missed: Missed, working: list[str]) -> str:
+    found = choice.analysis
+    if missed.status[0] == Status.FAILED:
+        return "the fit did not converge. Try a model with fewer terms."
+    if found.unsettled[0]:
+        imputation = found.data.imputation
+        return _unidentified(
+            choice, imputation or found.ml, "impute_with" if imputation else "the model"
+        )
+    others = listed(working, ", ") or "pooled_chapman"
+    if ESTIMATORS[name].lacking:
+        return f"{ESTIMATORS[name].lacking}. Use {others} instead."
+    infinite = missed.status[0] == Status.INFINITE
+    fault = "grows without bound" if infinite else "is not settled by the data"
+    strata = np.flatnonzero(np.isinf(missed.counts) if infinite else np.isnan(missed.counts))
+    gaps, terms = _gaps(choice, strata)
+    simpler = f"a model without {listed(terms, ' or ')}, " if terms else ""
+    merged = "lists or levels" if choice.plan.grid.covariates else "lists"
+    return (
+        f"{listed(gaps)}, so the missed count {fault}. Try {simpler}merging {merged}, or {others}."
+    )
+
+
+def _unidentified(choice: Choice, fits: Fits, where: str) -> str:
+    terms = choice.plan.design.terms_in(fits.unidentified)
+    outermost = [term for term in terms if not any(set(term) < set(other) for other in terms)]
+    highest = [term for term in outermost if len(term) > 1] or outermost
+    names = listed((formulas.term_name(choice.plan.grid, term) for term in highest), ", ")
+    if len(highest[-1]) < 2:
+        return f"too few people have a known {names} for it to be imputed. Leave it out."
+    return (
+        f"the term {names} is not identified, because its variables are not seen together often "
+        f"enough. Take it out of {where}, or try values for it as a sensitivity."
+    )
+
+
+def _gaps(choice: Choice, strata: Array) -> tuple[list[str], list[str]]:
+    """Sentences on what is empty, and the interactions that those gaps belong to."""
+    plan, grid = choice.plan, choice.plan.grid
+    filled = (choice.completed[:, 0] > 0).reshape(grid.shape)
+    affected = grid.codes(strata)
+    empty: list[dict[int, int]] = []
+    for term in plan.design.terms_in(choice.fits.models):
+        others = tuple(axis for axis in range(filled.ndim) if axis not in term)
+        for codes in np.argwhere(~filled.any(axis=others)).tolist():
+            gap = dict(zip(term, codes, strict=True))
+            levels = {axis: code for axis, code in gap.items() if axis >= len(grid.lists)}
+            relevant = (affected[:, list(levels)] == list(levels.values())).all(axis=1).any()
+            if (
+                relevant
+                and len(empty) < 50
+                and not any(old.items() <= gap.items() for old in empty)
+            ):
+                empty.append(gap)
+    terms: list[Term] = [tuple(gap) for gap in empty if len(gap) > 1]
+    # Cells can be fitted as 0 outside every empty margin, as when two lists do not overlap.
+    zero = grid.codes(np.flatnonzero(~choice.fits.support[:, 0] & grid.observable[:, 0]))
+    for gap in empty:
+        zero = zero[(zero[:, list(gap)] != list(gap.values())).any(axis=1)]
+    lists = len(grid.lists)
+    for pattern in np.unique(zero[:, :lists], axis=0)[::-1]:
+        own = zero[(zero[:, :lists] == pattern).all(axis=1)]
+        cells = [pattern] if len(own) == grid.strata else own[:_SHOWN]
+        empty += [dict(enumerate(cell.tolist())) for cell in cells]
+    if not terms:
+        terms = [term for term in plan.design.terms_in(choice.fits.models) if len(term) > 1][::-1]
+    names = dict.fromkeys(formulas.term_name(grid, term) for term in terms)
+    return [_describe(grid, gap) for gap in empty] or ["too many cells are empty"], list(names)
+
+
+def _describe(grid: Grid, gap: dict[int, int]) -> str:
+    named = {grid.variables[axis]: code for axis, code in gap.items()}
+    on = " and ".join(name for name in grid.lists if named.get(name) == 1)
+    off = " or ".join(name for name in grid.lists if named.get(name) == 0)
+    levels = ", ".join(f"{c} {own[named[c]]}" for c, own in grid.levels.items() if c in named)
+    who = f"nobody with {levels}" if levels else "nobody"
+    if on:
+        return f"{who} is on {on}" + (f" but not on {off}" if off else "")
+    return f"{who} is observed" + (f" outside {off.replace(' or ', ' and ')}" if off else "")

@@ -1,0 +1,138 @@
+"""What an estimate consists of: tidy frames, and a summary that is plain JSON."""
+
+import html
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from undercount.estimators.errors import InvalidInput
+from undercount.estimators.tables.count_table import SUMMED
+from undercount.estimators.uncertainty.changes import changes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_INTERVALS = {
+    "fixed": "bootstrap interval, under the model that was given",
+    "conditional": "bootstrap interval, conditional on the chosen model",
+    "reselect": "bootstrap interval, with the search repeated in every replicate",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The estimates for one table, and the evidence behind them.
+
+    `estimates` holds the figures, and `totals` its rows for the whole population. A covariate's
+    column holds "_T" where a figure sums over it, and a number that does not exist is NaN. A frame
+    that does not apply has no rows. docs/estimate.md lists every column.
+    """
+
+    counts: pd.DataFrame
+    imputed: pd.DataFrame
+    models: pd.DataFrame
+    estimates: pd.DataFrame
+    replicates: pd.DataFrame
+    bias: pd.DataFrame
+    residuals: pd.DataFrame
+    corrections: pd.DataFrame
+    terms: pd.DataFrame
+    sensitivity: pd.DataFrame
+    summary: dict[str, Any]
+
+    @property
+    def model(self) -> str:
+        return str(self.summary["model"])
+
+    @property
+    def status(self) -> str:
+        return str(self.summary["status"])
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.summary["warnings"])
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        """The rows of `estimates` for the whole population."""
+        covariates = list(self.summary["covariates"])
+        rows = self.estimates[(self.estimates[covariates] == SUMMED).all(axis=1)]
+        return rows.drop(columns=covariates).reset_index(drop=True)
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        return {name: frame for name, frame in vars(self).items() if name != "summary"}
+
+    def change_since(self, earlier: "Result") -> pd.DataFrame:
+        """The change in the total and each margin. Its interval takes the two as independent."""
+        covariates = list(self.summary["covariates"])
+        if set(covariates) != set(earlier.summary["covariates"]):
+            raise InvalidInput("change_since: the two results must have the same covariates.")
+        return changes(earlier.frames(), self.frames(), covariates, self.summary["level"])
+
+    def plot_overlap(self) -> "Figure":
+        """How the lists overlap, as an UpSet plot."""
+        return _plots().overlap(self.counts, self.summary["lists"])
+
+    def plot_imputation(self) -> "Figure":
+        """The known and the imputed people of each pattern."""
+        return _plots().imputation(self.imputed, self.summary["lists"])
+
+    def plot_search(self) -> "Figure":
+        """The criterion along the search's path."""
+        return _plots().search(self.models, self.summary["criterion"])
+
+    def plot_models(self) -> "Figure":
+        """The total against the criterion, for the models tried."""
+        return _plots().models(self.models, self.summary["criterion"])
+
+    def plot_residuals(self) -> "Figure":
+        return _plots().residuals(self.residuals, self.summary["lists"])
+
+    def plot_bootstrap(self) -> "Figure":
+        """The distribution of the total over the replicates."""
+        return _plots().bootstrap(self.replicates, self.estimates, list(self.summary["covariates"]))
+
+    def plot_bias(self) -> "Figure":
+        return _plots().bias(self.bias, list(self.summary["covariates"]))
+
+    def plot_terms(self) -> "Figure":
+        """How often `reselect` chose each term."""
+        return _plots().terms(self.terms)
+
+    def plot_sensitivity(self) -> "Figure":
+        return _plots().sensitivity(self.sensitivity)
+
+    def __repr__(self) -> str:
+        table = self._shown().to_string(index=False, float_format=_number, na_rep="-")
+        warnings = [f"Warning: {text}" for text in self.warnings]
+        return "\n".join([*heading(self.summary), "", table, "", *warnings]).rstrip()
+
+    def _repr_html_(self) -> str:
+        table = self._shown().to_html(index=False, float_format=_number, na_rep="–", border=0)
+        lines = "<br>".join(html.escape(line) for line in heading(self.summary))
+        warnings = "".join(f"<li>{html.escape(text)}</li>" for text in self.warnings)
+        return f"<p>{lines}</p>{table}<ul>{warnings}</ul>"
+
+    def _shown(self) -> pd.DataFrame:
+        return self.totals[
+            ["estimator", "observed", "missed", "estimate", "lower", "upper", "status"]
+        ]
+
+
+def heading(summary: dict[str, Any]) -> list[str]:
+    """The model, its status, and which kind of interval is shown."""
+    interval = "none"
+    if kind := _INTERVALS.get(summary["interval"]):
+        interval = f"{100 * summary['level']:g}% {kind} ({summary['replicates']:,} replicates)"
+    return [f"Model: {summary['model']}", f"Status: {summary['status']}", f"Interval: {interval}"]
+
+
+def _number(value: float) -> str:
+    return f"{value:,.1f}"
+
+
+def _plots() -> Any:
+    from undercount.estimators.plots import diagnostics  # matplotlib is slow to import
+
+    return diagnostics

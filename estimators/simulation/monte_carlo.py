@@ -1,0 +1,207 @@
+"""Monte Carlo studies of the estimators and their intervals, on the production code."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from undercount.estimators import limits
+from undercount.estimators.analysis import batch
+from undercount.estimators.analysis.batch import Analysis
+from undercount.estimators.analysis.plan import AnalysisPlan
+from undercount.estimators.errors import InvalidInput
+from undercount.estimators.parallel import Progress, Workers, in_turn, local, one_thread
+from undercount.estimators.simulation.populations import Population
+from undercount.estimators.tables.count_table import SUMMED
+from undercount.estimators.tables.grid import Array
+from undercount.estimators.uncertainty import bootstrap
+
+_FAILURE = 10  # the paper's rule: an ML estimate over this many times the mean Chapman estimate
+
+
+@dataclass(frozen=True)
+class Scenario:
+    study: str
+    name: str
+    population: Population
+    plan: AnalysisPlan  # its replicates are those of the bootstrap in each sample
+    samples: int
+    replace_failures: bool = False
+
+    def __post_init__(self) -> None:
+        estimators = self.plan.options.estimators
+        limits.hold(self.samples, limits.SIMULATED, "replicates", "Use fewer.")
+        kept = self.samples * len(estimators) * self.plan.figures.summary
+        limits.hold(kept, limits.KEPT_FIGURES, "replicates times figures", "Use fewer replicates.")
+        if self.replace_failures and not {"ml", "chapman"} <= set(estimators):
+            raise InvalidInput("replace_failures needs the estimators ml and chapman. Add them.")
+
+    @property
+    def intervals(self) -> list[str]:
+        """The kinds that are measured. Reselecting gives the fixed-model interval for free."""
+        kinds = {"none": [], "reselect": ["conditional", "reselect"]}
+        return kinds.get(self.plan.interval, [self.plan.interval])
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The total and the margins in some samples, which the last axis runs over."""
+
+    observed: Array
+    truth: Array
+    estimates: Array  # by estimator
+    limits: Array  # by kind of interval, side and estimator
+
+
+@dataclass(frozen=True)
+class Performance:
+    totals: pd.DataFrame
+    margins: pd.DataFrame
+    coverage: pd.DataFrame
+
+
+def simulate(
+    scenarios: Sequence[Scenario], workers: Workers | None = None, progress: Progress | None = None
+) -> Performance:
+    batches = [(scenario, run) for scenario in scenarios for run in _runs(scenario)]
+    done, total = 0, sum(scenario.samples for scenario in scenarios)
+    parts, accuracy, coverage = list[Samples](), [], []
+    for (scenario, run), part in zip(batches, (workers or local)(_sample, batches), strict=True):
+        parts.append(part)
+        done += len(run)
+        if progress:
+            progress("samples", done, total)
+        if run.stop == scenario.samples:
+            fields = zip(*(vars(each).values() for each in parts), strict=True)
+            samples, parts = Samples(*(np.concatenate(each, axis=-1) for each in fields)), []
+            accuracy.append(_accuracy(scenario, samples))
+            coverage += _coverage(scenario, samples)
+    rows = pd.concat(accuracy, ignore_index=True)
+    is_total = rows["margin"] == SUMMED
+    return Performance(
+        rows[is_total].drop(columns=["margin", "truth"]).reset_index(drop=True),
+        rows[~is_total].reset_index(drop=True),
+        pd.concat(coverage, ignore_index=True) if coverage else pd.DataFrame(),
+    )
+
+
+def _runs(scenario: Scenario) -> list[range]:
+    plan = scenario.plan
+    size = max(1, 120_000 // (plan.grid.cells * plan.grid.strata * plan.fits_at_once))
+    size = 1 if scenario.intervals else size
+    return [range(n, min(n + size, scenario.samples)) for n in range(0, scenario.samples, size)]
+
+
+def _sample(work: tuple[Scenario, range]) -> Samples:
+    scenario, run = work
+    plan, population = scenario.plan, scenario.population
+    stream = plan.options.seed, zlib.crc32(f"{scenario.study}/{scenario.name}".encode()), run.start
+    shown = plan.figures.summary
+    with one_thread():
+        counts, truth = population.draw(np.random.default_rng([*stream, 0]), len(run))
+        found = batch.choose(plan, batch.prepare(plan, population.groups, counts))
+        estimates = found.figures(found.missed(plan.options.estimators))[:, :shown]
+        interval_limits = np.full((len(scenario.intervals), 2, *estimates.shape), np.nan)
+        if scenario.intervals:
+            interval_limits[..., 0] = _limits(scenario, counts, found, (*stream, 1))
+            interval_limits[:, :, ~np.isfinite(estimates)] = np.nan
+    observed = plan.figures.sum(found.observed)[:shown]
+    return Samples(observed, plan.figures.sum(truth)[:shown], estimates, interval_limits)
+
+
+def _limits(scenario: Scenario, counts: Array, found: Analysis, stream: Sequence[int]) -> Array:
+    plan, groups = scenario.plan, scenario.population.groups
+    world = bootstrap.world_of(groups, counts, found, stream)
+    if world is None:
+        return np.array(np.nan)
+    draws, shown = bootstrap.resample(world[0], in_turn), plan.figures.summary
+    kinds = [draws.fixed[:, :shown], draws.figures[:, :shown]][: len(scenario.intervals)]
+    found_limits = bootstrap.percentile_limits(np.stack(kinds), plan.options.level)
+    sides = np.stack([found_limits.lower, found_limits.upper], axis=1)
+    return np.maximum(sides, plan.figures.known(groups, counts)[:shown])
+
+
+def _keys(scenario: Scenario) -> dict[str, object]:
+    plan, shown = scenario.plan, scenario.plan.figures.summary
+    labels = plan.figures.labels(SUMMED)
+    margins = [
+        ";".join(f"{c}={own[figure]}" for c, own in labels.items() if own[figure] != SUMMED)
+        for figure in range(shown)
+    ]
+    return {
+        "study": scenario.study,
+        "scenario": scenario.name,
+        "N": scenario.population.size,
+        "replicates": scenario.samples,
+        "estimator": np.repeat(plan.options.estimators, shown),
+        "margin": [margin or SUMMED for margin in margins] * len(plan.options.estimators),
+    }
+
+
+def _accuracy(scenario: Scenario, samples: Samples) -> pd.DataFrame:
+    """Over the samples that have an estimate. The others are counted beside it."""
+    from scipy.special import stdtr
+
+    estimates, names = samples.estimates, list(scenario.plan.options.estimators)
+    replaced = np.zeros(estimates.shape, bool)
+    if scenario.replace_failures:
+        chapman = np.ma.masked_invalid(estimates[names.index("chapman")])
+        ml = names.index("ml")
+        replaced[ml] = estimates[ml] > _FAILURE * chapman.mean(axis=-1).filled(np.inf)[:, None]
+        estimates = np.where(replaced, chapman.max(axis=-1).filled(np.nan)[:, None], estimates)
+    usable = np.isfinite(estimates)
+    size = usable.sum(axis=-1)
+
+    def mean(values: Array) -> Array:
+        return np.where(usable, values, 0).sum(axis=-1) / size
+
+    def error_of_mean(values: Array) -> Array:
+        return np.sqrt(mean((values - mean(values)[..., None]) ** 2) / (size - 1))
+
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        errors = estimates - samples.truth
+        squares = (estimates - mean(estimates)[..., None]) ** 2
+        sd, rmse = np.sqrt(mean(squares) * size / (size - 1)), np.sqrt(mean(errors**2))
+        columns = {
+            "truth": samples.truth.mean(axis=-1),
+            "mean_observed": samples.observed.mean(axis=-1),
+            "mean": mean(estimates),
+            "sd": sd,
+            "rmse": rmse,
+            "p_value": 2 * stdtr(size - 1, -np.abs(mean(errors) / error_of_mean(errors))),
+            "bias": mean(errors),
+            "bias_error": error_of_mean(errors),
+            "sd_error": error_of_mean(squares) / (2 * sd),
+            "rmse_error": error_of_mean(errors**2) / (2 * rmse),
+            "failures_replaced": replaced.sum(axis=-1),
+            "infinite": np.isinf(estimates).sum(axis=-1),
+            "failed": np.isnan(estimates).sum(axis=-1),
+        }
+    flat = {name: np.broadcast_to(values, size.shape).ravel() for name, values in columns.items()}
+    return pd.DataFrame({**_keys(scenario), **flat})
+
+
+def _coverage(scenario: Scenario, samples: Samples) -> list[pd.DataFrame]:
+    """A sample with no interval counts as one whose interval misses."""
+    frames = []
+    for kind, (lower, upper) in zip(scenario.intervals, samples.limits, strict=True):
+        covered = ((lower <= samples.truth) & (samples.truth <= upper)).mean(axis=-1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            widths = (upper - lower) / samples.truth
+            widths = np.sort(np.where(np.isnan(widths), np.inf, widths), axis=-1)
+            # The order statistics one standard error on either side of the median.
+            ranks = (scenario.samples - 1 + np.array([-1, 1]) * np.sqrt(scenario.samples)) / 2
+            low, high = np.moveaxis(widths[..., ranks.round().astype(int)], -1, 0)
+            columns = {
+                "coverage": covered,
+                "coverage_error": np.sqrt(covered * (1 - covered) / scenario.samples),
+                "median_width": np.median(widths, axis=-1),
+                "median_width_error": (high - low) / 2,
+                "unbounded": np.isinf(upper).sum(axis=-1),
+                "no_interval": np.isnan(lower).sum(axis=-1),
+            }
+        flat = {name: values.ravel() for name, values in columns.items()}
+        frames.append(pd.DataFrame({**_keys(scenario), "interval": kind, **flat}))
+    return frames

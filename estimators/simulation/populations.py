@@ -1,0 +1,93 @@
+"""Made-up populations to simulate from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from undercount.estimators.errors import InvalidInput, nearest
+from undercount.estimators.loglinear import formulas
+from undercount.estimators.tables.count_table import CountTable, make_grid
+from undercount.estimators.tables.grid import Array, Grid
+from undercount.estimators.tables.groups import UNKNOWN, Groups
+
+_MAX_SWEEPS = 20_000
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A share of the people on some side of the lists lack these covariates, and no others."""
+
+    covariates: Sequence[str]
+    share: float
+    where: Mapping[str, int]
+
+
+def from_odds_ratios(
+    inclusion: Mapping[str, float], odds_ratios: Mapping[str, float]
+) -> CountTable:
+    """Cell probabilities with these margins and conditional odds ratios, fitted in turns."""
+    grid = make_grid(list(inclusion), {})
+    bits = grid.pattern_bits.astype(bool)
+    shares = np.ones(grid.cells)
+    for written, odds_ratio in odds_ratios.items():
+        terms = formulas.written_terms(grid, written, "odds_ratios")
+        if len(terms) != 1 or len(terms[0]) < 2:
+            raise InvalidInput(f'odds_ratios: "{written}" is not one interaction, such as "A:B".')
+        shares[bits[:, terms[0]].all(axis=1)] *= odds_ratio
+    wanted = np.array(list(inclusion.values()))
+    for _ in range(_MAX_SWEEPS):
+        for on, share in zip(bits.T, wanted, strict=True):
+            shares *= np.where(on, share / shares[on].sum(), (1 - share) / shares[~on].sum())
+        if np.abs(shares @ bits - wanted).max() < 1e-13:
+            return CountTable(Groups(grid), shares[:, None])
+    raise InvalidInput("odds_ratios: these are too extreme to fit. Bring them nearer to 1.")
+
+
+class Population:
+    """People fall in cells, and those who are observed fall in groups."""
+
+    def __init__(self, expected: CountTable, size: int, unknown: Sequence[Unknown] = ()) -> None:
+        grid = self.grid = expected.grid
+        if expected.groups.any_unknown or not expected.counts[: grid.strata].any():
+            raise InvalidInput(
+                "a table of expected counts needs every covariate in every row, and rows for the "
+                "people on no list. Add them."
+            )
+        self.size = size
+        codes = grid.codes(np.arange(grid.cells))
+        in_full = np.ones(grid.cells)
+        cells, shares, hidden = [], [], [codes[:0]]
+        for rule in unknown:
+            own = np.flatnonzero(_applies(grid, rule, codes))
+            in_full[own] -= rule.share
+            cells.append(own)
+            shares.append(np.full(len(own), rule.share))
+            hidden.append(np.where(np.isin(grid.variables, rule.covariates), UNKNOWN, codes[own]))
+        if in_full.min() < -1e-9:
+            raise InvalidInput("unknown: the shares for one pattern add up to over 1. Lower them.")
+        partial, group = np.unique(np.concatenate(hidden), axis=0, return_inverse=True)
+        self.groups = Groups(grid, partial)
+        # A kind of person is a cell and a group. The first kinds are the cells, known in full.
+        self._cell = np.concatenate([np.arange(grid.cells), *cells])
+        self._group = np.concatenate([np.arange(grid.cells), grid.cells + group])
+        chances = np.concatenate([in_full.clip(0), *shares]) * expected.counts[self._cell, 0]
+        self._chances = chances / chances.sum()
+
+    def draw(self, generator: np.random.Generator, samples: int) -> tuple[Array, Array]:
+        """The tables that the lists show, and the true size of each stratum."""
+        people = generator.multinomial(self.size, self._chances, samples).T.astype(float, order="C")
+        cells = self.grid.cells
+        counts = np.zeros((len(self.groups), samples))
+        counts[self.grid.strata : cells] = people[self.grid.strata : cells]
+        np.add.at(counts, self._group[cells:], people[cells:])
+        np.add.at(people, self._cell[cells:], people[cells:].copy())
+        return counts, self.grid.by_stratum(people[:cells])
+
+
+def _applies(grid: Grid, rule: Unknown, codes: Array) -> Array:
+    for names, known in ((rule.covariates, grid.covariates), (rule.where, grid.lists)):
+        for name in (name for name in names if name not in known):
+            raise InvalidInput(f'unknown: "{name}" does not fit there. {nearest(name, known)}')
+    axes = [grid.lists.index(name) for name in rule.where]
+    return (codes[:, axes] == list(rule.where.values())).all(axis=1) & grid.observable[:, 0]

@@ -1,0 +1,1 @@
+"""Cells, groups and figures: what the rows of every array stand for."""

@@ -1,0 +1,83 @@
+"""The figures that are reported: the total, the margins and the strata."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from undercount.estimators.errors import InvalidInput, nearest
+from undercount.estimators.tables.grid import Array, Grid
+from undercount.estimators.tables.groups import UNKNOWN, Groups
+
+
+class Figures:
+    """Sums of strata, in the order total, margins, strata. None is listed twice."""
+
+    def __init__(self, grid: Grid, margins: Sequence[Sequence[str]] | None) -> None:
+        self.grid = grid
+        names = grid.covariates
+        if margins is None:
+            margins = [[name] for name in names]
+        margins = [[margin] if isinstance(margin, str) else margin for margin in margins]
+        for name in (name for margin in margins for name in margin if name not in names):
+            hint = nearest(name, names) if names else "There are none."
+            raise InvalidInput(f'margins: "{name}" is no covariate. {hint}')
+        summary = dict.fromkeys(
+            tuple(name in margin for name in names) for margin in [(), *margins]
+        )
+        self._kept = list({**summary, (True,) * len(names): None})
+        self._shape = grid.shape[len(grid.lists) :]
+        self._sizes = [math.prod(self._shape_of(kept)) for kept in self._kept]
+        self.summary = sum(self._sizes[: len(summary)])  # how many are the total and the margins
+
+    def __len__(self) -> int:
+        return sum(self._sizes)
+
+    @cached_property
+    def codes(self) -> Array:
+        """The level of each covariate in each figure, or UNKNOWN where it is summed over."""
+        blocks = [
+            np.where(kept, np.indices(self._shape_of(kept)).reshape(len(kept), size).T, UNKNOWN)
+            for kept, size in zip(self._kept, self._sizes, strict=True)
+        ]
+        return np.concatenate(blocks).astype(int)
+
+    def labels(self, summed: str) -> dict[str, Array]:
+        return {
+            name: np.array([*levels, summed], dtype=object)[codes]
+            for (name, levels), codes in zip(self.grid.levels.items(), self.codes.T, strict=True)
+        }
+
+    def sum(self, by_stratum: Array) -> Array:
+        """Each figure. One infinite stratum makes it infinite, though another be open."""
+        infinite = np.isinf(by_stratum)
+        sums = self._add(by_stratum)
+        return np.where(self._add(infinite), np.inf, sums) if infinite.any() else sums
+
+    def members(self, figures: Array) -> Array:
+        """Whether each stratum (row) belongs to each of some figures (column)."""
+        strata = self.grid.codes(np.arange(self.grid.strata))[:, len(self.grid.lists) :]
+        codes = self.codes[figures]
+        return ((strata[:, None] == codes) | (codes == UNKNOWN)).all(axis=2)
+
+    def known(self, groups: Groups, counts: Array) -> Array:
+        """How many people are known to be in each figure, without any imputing."""
+        filled = np.flatnonzero(counts)
+        codes, people = groups.codes[filled, len(self.grid.lists) :], counts[filled, 0]
+        blocks = []
+        for kept, size in zip(self._kept, self._sizes, strict=True):
+            sure = (codes[:, np.flatnonzero(kept)] != UNKNOWN).all(axis=1)
+            position = np.zeros(sure.sum(), np.intp)
+            for axis in np.flatnonzero(kept):
+                position = position * self._shape[axis] + codes[sure, axis]
+            blocks.append(np.bincount(position, people[sure], size))
+        return np.concatenate(blocks)
+
+    def _add(self, by_stratum: Array) -> Array:
+        shaped = by_stratum.reshape(*self._shape, -1)
+        sums = (shaped.sum(axis=tuple(np.flatnonzero(np.logical_not(kept)))) for kept in self._kept)
+        return np.concatenate([block.reshape(-1, shaped.shape[-1]) for block in sums])
+
+    def _shape_of(self, kept: Sequence[bool]) -> tuple[int, ...]:
+        return tuple(size if keep else 1 for size, keep in zip(self._shape, kept, strict=True))

@@ -1,0 +1,123 @@
+"""The grid of cells, and linear maps that work on it one axis at a time.
+
+Every array in the fitting code has a row for each cell (or group, or parameter) and a column for
+each fit of a batch. Cell `pattern * strata + stratum` has the first list as its pattern's highest
+bit, so the missed cells come first.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_BLOCK = 36  # axes are merged up to this size: few passes, each with a small matrix
+
+
+class AxisMap:
+    """The Kronecker product of one matrix for each axis, applied without ever being built."""
+
+    def __init__(self, matrices: Sequence[Array]) -> None:
+        self._blocks = [matrices[0]]
+        for matrix in matrices[1:]:
+            if min(self._blocks[-1].shape) * min(matrix.shape) <= _BLOCK:
+                self._blocks[-1] = np.kron(self._blocks[-1], matrix)
+            else:
+                self._blocks.append(matrix)
+        self.size = math.prod(len(block) for block in self._blocks)
+
+    def __call__(self, values: Array) -> Array:
+        return self.padded(values)[:-1]
+
+    def padded(self, values: Array) -> Array:
+        """The result above one row of zeros, where an index of `size` stands for "nothing"."""
+        result = np.empty((self.size + 1, values.shape[1]))
+        result[-1] = 0
+        done = 1
+        for block in self._blocks[:-1]:
+            values = block @ values.reshape(done, block.shape[1], -1)
+            done *= len(block)
+        last = self._blocks[-1]
+        shaped = result[:-1].reshape(done, len(last), -1)
+        np.matmul(last, values.reshape(done, last.shape[1], -1), out=shaped)
+        return result
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The lists and the covariates with their levels."""
+
+    lists: tuple[str, ...]
+    levels: Mapping[str, tuple[str, ...]]
+
+    @cached_property
+    def covariates(self) -> tuple[str, ...]:
+        return tuple(self.levels)
+
+    @cached_property
+    def variables(self) -> tuple[str, ...]:
+        return self.lists + self.covariates
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return (2,) * len(self.lists) + tuple(len(levels) for levels in self.levels.values())
+
+    @cached_property
+    def patterns(self) -> int:
+        return 2 ** len(self.lists)
+
+    @cached_property
+    def strata(self) -> int:
+        return self.cells // self.patterns
+
+    @cached_property
+    def cells(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def observable(self) -> Array:
+        return (np.arange(self.cells) >= self.strata)[:, None]
+
+    @cached_property
+    def pattern_bits(self) -> Array:
+        """Whether each pattern (row) is on each list (column)."""
+        return (np.arange(self.patterns)[:, None] >> np.arange(len(self.lists))[::-1]) & 1
+
+    @cached_property
+    def predictor(self) -> AxisMap:
+        """Xβ for the saturated design.
+
+        Under treatment contrasts each parameter belongs to one cell: the one that has its levels,
+        and the first level of every other variable. So β is itself a vector over the cells.
+        """
+        return AxisMap([_contrasts(size) for size in self.shape])
+
+    @cached_property
+    def moments(self) -> AxisMap:
+        """X'v for the saturated design."""
+        return AxisMap([_contrasts(size).T.copy() for size in self.shape])
+
+    def codes(self, cells: Array) -> Array:
+        """The level of each variable (column) in each of the cells (row)."""
+        return np.stack(np.unravel_index(cells, self.shape), axis=1)
+
+    def by_stratum(self, values: Array) -> Array:
+        return values.reshape(self.patterns, self.strata, -1).sum(axis=0)
+
+    def labels(self, codes: Array) -> dict[str, Array]:
+        """Frame columns for rows of codes: 0/1 for lists, text for covariates, None for -1."""
+        columns = dict(zip(self.variables, codes.T, strict=True))
+        for name, levels in self.levels.items():
+            columns[name] = np.array([*levels, None], dtype=object)[columns[name]]
+        return columns
+
+
+def _contrasts(size: int) -> Array:
+    matrix = np.eye(size)
+    matrix[:, 0] = 1
+    return matrix

@@ -1,0 +1,83 @@
+"""Groups: patterns with the covariates that are known, and the cells they could belong to."""
+
+from functools import cached_property
+
+import numpy as np
+
+from undercount.estimators.tables.grid import Array, AxisMap, Grid
+
+UNKNOWN = -1
+
+
+class Groups:
+    """The rows of a table of counts: first every cell, then the groups with something unknown.
+
+    Sums over groups come from a grid that has "any" as one more level of each covariate that is
+    ever unknown, so no matrix of groups by cells is built.
+    """
+
+    def __init__(self, grid: Grid, partial: Array | None = None) -> None:
+        self.grid = grid
+        self.partial = np.empty((0, len(grid.shape)), int) if partial is None else partial
+        self.any_unknown = len(self.partial) > 0
+        self._open = (self.partial == UNKNOWN).any(axis=0)
+        self.wide_shape = tuple((np.array(grid.shape) + self._open).tolist())
+        self.positions = self.position(self.partial)
+
+    def __len__(self) -> int:
+        return self.grid.cells + len(self.partial)
+
+    @cached_property
+    def codes(self) -> Array:
+        return np.concatenate([self.grid.codes(np.arange(self.grid.cells)), self.partial])
+
+    @cached_property
+    def widen(self) -> AxisMap:
+        """From values by cell to their sums on the wider grid."""
+        return AxisMap(self._widening)
+
+    def position(self, codes: Array) -> Array:
+        """Where groups lie on the wider grid. UNKNOWN wraps round to the last level, "any"."""
+        return np.ravel_multi_index(tuple(codes.T), self.wide_shape, mode="wrap")
+
+    def sums(self, values: Array) -> Array:
+        """For each partial group, the sum of `values` over the cells it could belong to."""
+        return self.widen(values)[self.positions]
+
+    def spread(self, values: Array) -> Array:
+        """For each cell, the sum of `values` over the partial groups that could belong to it."""
+        wide = np.zeros((self.widen.size, values.shape[1]))
+        wide[self.positions] = values
+        return self._narrow(wide)
+
+    def split(self, counts: Array) -> tuple[Array, Array]:
+        """The counts of people known in full, and those of the partial groups."""
+        return counts[: self.grid.cells], counts[self.grid.cells :]
+
+    def possible(self, counts: Array) -> Array:
+        """The cells that somebody observed could belong to."""
+        known, partial = self.split(counts)
+        return (known + self.spread(partial) if self.any_unknown else known) > 0
+
+    def complete(self, counts: Array, fitted: Array) -> Array:
+        """The E-step: each group spread over its cells in proportion to their fitted counts."""
+        known, partial = self.split(counts)
+        if not self.any_unknown:
+            return known
+        return known + fitted * self.spread(ratio(partial, self.sums(fitted)))
+
+    @cached_property
+    def _narrow(self) -> AxisMap:
+        return AxisMap([matrix.T.copy() for matrix in self._widening])
+
+    @cached_property
+    def _widening(self) -> list[Array]:
+        return [
+            np.vstack([np.eye(size), np.ones((int(is_open), size))])
+            for size, is_open in zip(self.grid.shape, self._open, strict=True)
+        ]
+
+
+def ratio(counts: Array, sums: Array) -> Array:
+    """counts / sums, where an empty group gives 0 though its cells be fitted as 0."""
+    return counts / np.maximum(sums, 1e-150)

@@ -1,0 +1,138 @@
+"""The bootstrap of van der Heijden and others (2022), and its percentile limits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from undercount.estimators.analysis import batch
+from undercount.estimators.analysis.batch import Analysis
+from undercount.estimators.analysis.plan import AnalysisPlan
+from undercount.estimators.parallel import Progress, Workers, local, one_thread
+from undercount.estimators.tables.grid import Array
+from undercount.estimators.tables.groups import Groups
+
+MOST_FAILURES = 0.05  # with a larger share of failed replicates there is no interval
+
+
+@dataclass(frozen=True)
+class World:
+    """The population that replicates are drawn from. It holds counts only."""
+
+    plan: AnalysisPlan
+    groups: Groups
+    counts: Array
+    missed: float
+    model: Array
+    start: Array
+    imputation_start: Array | None
+    stream: tuple[int, ...]
+
+    def draw(self, replicates: range) -> Array:
+        filled = np.flatnonzero(self.counts)
+        people = np.append(self.counts[filled, 0], self.missed)
+        size, shares = round(people.sum()), people / people.sum()
+        drawn = np.zeros((len(self.counts), len(replicates)))
+        for column, number in enumerate(replicates):
+            generator = np.random.default_rng([*self.stream, number])
+            drawn[filled, column] = generator.multinomial(size, shares)[:-1]
+        return drawn
+
+    def replicate(self, replicates: range) -> "Draws":
+        plan, estimators = self.plan, self.plan.options.estimators
+        with one_thread():
+            data = batch.prepare(plan, self.groups, self.draw(replicates), self.imputation_start)
+            held = batch.under_model(plan, data, self.model, self.start)
+            fixed = held.figures(held.missed(estimators, resampling=True))
+            if not plan.options.reselect:
+                return Draws(fixed, fixed, np.zeros(len(self.model), int))
+            anew = batch.choose(plan, data)
+            reselected = anew.figures(anew.missed(estimators, resampling=True))
+        return Draws(reselected, fixed[:, : plan.figures.summary], anew.ml.models.sum(axis=1))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Estimates by estimator, figure and replicate."""
+
+    figures: Array  # behind the interval
+    fixed: Array  # with the model held, for the total and the margins at least
+    chosen: Array  # how many searches took each term
+
+
+@dataclass(frozen=True)
+class Limits:
+    lower: Array
+    upper: Array
+    lower_error: Array
+    upper_error: Array
+    infinite: Array
+    failed: Array
+
+
+def world_of(
+    groups: Groups, counts: Array, found: Analysis, stream: Sequence[int]
+) -> tuple[World, Array] | None:
+    """The world around one table's estimate, and its true figures. None without an estimate."""
+    for name in ("ml", "chapman"):
+        missed = found.missed([name])
+        total = float(missed[name].counts.sum())
+        if total < 2.0**62:  # neither NaN, nor more than can be drawn
+            imputation = found.data.imputation
+            starts = (
+                found.ml.warm_start(found.data.groups),
+                None if imputation is None else imputation.warm_start(groups),
+            )
+            world = World(found.plan, groups, counts, total, found.ml.models, *starts, (*stream,))
+            return world, found.figures(missed)[0, :, 0]
+    return None
+
+
+def resample(world: World, workers: Workers | None, progress: Progress | None = None) -> Draws:
+    plan, total = world.plan, world.plan.options.replicates
+    reselect = plan.options.reselect
+    work = plan.grid.cells * (plan.fits_at_once if reselect else 1)
+    size = math.ceil(total / math.ceil(total / max(4, min(120_000 // work, 1000))))
+    batches = [range(first, min(first + size, total)) for first in range(0, total, size)]
+    figures = np.empty((len(plan.options.estimators), len(plan.figures), total))
+    fixed = np.empty_like(figures[:, : plan.figures.summary]) if reselect else figures
+    chosen = np.zeros(len(world.model), int)
+    for run, part in zip(batches, (workers or local)(world.replicate, batches), strict=True):
+        figures[..., run.start : run.stop] = part.figures
+        fixed[..., run.start : run.stop] = part.fixed
+        chosen += part.chosen
+        if progress:
+            progress("replicates", run.stop, total)
+    return Draws(figures, fixed, chosen)
+
+
+def percentile_limits(draws: Array, level: float) -> Limits:
+    """Limits along the last axis, where NaN is a failed replicate and infinity counts as such."""
+    failed = np.isnan(draws).sum(axis=-1)
+    usable = draws.shape[-1] - failed
+    ordered = np.sort(draws, axis=-1)
+    tail = (1 - level) / 2
+    # One standard error of the share of replicates that fall beyond a limit.
+    spread = np.sqrt(tail * (1 - tail) / np.maximum(usable, 1))
+
+    def quantile(share: Array | float) -> Array:
+        # The (R + 1)p-th of R ordered values has a share p of the distribution below it.
+        last = np.maximum(usable - 1, 0)
+        position = np.clip(np.round(share * (usable + 1) - 1, 9), 0, last)
+        below, above = (
+            np.take_along_axis(ordered, rounded(position).astype(int)[..., None], -1)[..., 0]
+            for rounded in (np.floor, np.ceil)
+        )
+        between = below + (position % 1) * (above - below)
+        value = np.where(np.isinf(below), below, np.where(np.isinf(above), above, between))
+        return np.where(failed > MOST_FAILURES * draws.shape[-1], np.nan, value)
+
+    def error(share: float) -> Array:
+        low, high = (np.clip(share + side * spread, 0, 1) for side in (-1, 1))
+        half = (quantile(high) - quantile(low)) / 2
+        return np.where(np.isfinite(half) & (tail * (usable + 1) >= 1 - 1e-9), half, np.nan)
+
+    with np.errstate(invalid="ignore"):
+        limits = quantile(tail), quantile(1 - tail), error(tail), error(1 - tail)
+    return Limits(*limits, np.isinf(draws).sum(axis=-1), failed)

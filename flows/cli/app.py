@@ -1,0 +1,78 @@
+"""The `undercount` command. Each command is imported only when it is used."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError
+
+from undercount.data_contracts.errors import InputError
+from undercount.estimators.errors import InvalidInput
+from undercount.publishing.errors import ReleaseError
+
+WRONG_INPUT = 2
+INTERRUPTED = 130
+
+COMMANDS = {
+    "demo": "Write a made-up study of known size, and run it.",
+    "init": "Write a commented study file to start from.",
+    "check": "Read, link and validate, and say which years a run would compute.",
+    "run": "Produce a release.",
+    "audit": "Verify and recompute a release.",
+    "diff": "Say what changed between two releases, and why.",
+    "serve": "Run a study on a schedule.",
+    "estimate": "Estimate from one table of counts, or of people.",
+    "simulate": "Run Monte Carlo studies: the paper's, or your own.",
+}
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("undercount")
+
+
+def _app() -> App:
+    app = App(
+        name="undercount",
+        help="Estimate a population that no register sees whole.",
+        version=_version,
+        help_format="plaintext",
+        result_action="return_value",
+    )
+    for position, (name, summary) in enumerate(COMMANDS.items()):
+        target = f"undercount.flows.cli.commands.{name}:{name}"
+        app.command(target, name=name, help=summary, sort_key=position)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and give its exit status."""
+    # One thread is fastest for small matrices, and a pool of them is slow to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a level
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return int(_app()(arguments, exit_on_error=False) or 0)
+    except CycloptsError:  # it has shown its own message
+        return WRONG_INPUT
+    except (InputError, InvalidInput, ReleaseError) as error:
+        return _refuse(str(error))
+    except BrokenPipeError:  # as in `undercount ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        return _refuse(
+            f"{where}{error.strerror or error}. Check the path, its rights and the disk."
+        )
+    except MemoryError:
+        return _refuse("out of memory. Use fewer strata, parameters or replicates.")
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def _refuse(message: str) -> int:
+    print(f"Error: {message}", file=sys.stderr)
+    return WRONG_INPUT

@@ -1,0 +1,53 @@
+"""`undercount audit`: is this release what its counts and settings give?"""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from undercount.flows.cli import terminal
+from undercount.flows.cli.commands.estimate import Flag
+from undercount.flows.steps.audit import AuditReport, audit_release
+from undercount.publishing.release.reader import Release
+
+DIFFERENCE = 1
+
+
+def audit(release: Path, /, *, study: Path | None = None, json: Flag = False) -> int:
+    """Verify and recompute a release.
+
+    Parameters
+    ----------
+    release
+        The release's folder, such as out/releases/0001.
+    study
+        The study file or its folder, if the release and the registers have moved apart.
+    json
+        Print one JSON value.
+    """
+    folder = study and (study if study.is_dir() else study.parent)
+    with terminal.progress() as progress:
+        findings = audit_release(Release.open(release), folder, progress)
+    if json:
+        passed = not findings.differences
+        terminal.print_json({"release": str(release), "passed": passed, **asdict(findings)})
+    else:
+        _show(findings)
+    return DIFFERENCE if findings.differences else 0
+
+
+def _show(findings: AuditReport) -> None:
+    versions = [
+        f"{name}: {', '.join(each[:12] for each in found.release)} in the release, "
+        f"{(found.installed or 'none')[:12]} here"
+        for name, found in findings.versions.items()
+    ]
+    sections = {
+        "Checked": findings.checked,
+        "Not checked": findings.not_checked,
+        "Versions that differ": versions,
+        "Differences": list(map(str, findings.differences)),
+    }
+    for title, lines in sections.items():
+        if lines:
+            print(f"{title}:", *lines, sep="\n  ")
+    verdict = "The audit failed" if findings.differences else "The audit found no difference"
+    print(f"{verdict}, at a relative tolerance of {findings.tolerance:g}.")

@@ -1,0 +1,81 @@
+"""`undercount check`: all that can be found wrong before a run, and what that run would do."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.inputs.account import LINKED
+from undercount.flows.cli import terminal
+from undercount.flows.cli.terminal import number
+from undercount.flows.steps.check import Checked, check_study
+from undercount.flows.steps.messages import listed
+from undercount.flows.steps.project import Project
+
+ACTIONS = {"link": "compute", "recompute": "compute from the stored counts", "reuse": "reuse"}
+
+
+def check(study: Path, /, *, out: Path | None = None) -> None:
+    """Read, link and validate, and say which years a run would compute. Publishes nothing.
+
+    Parameters
+    ----------
+    study
+        The study file, or the folder that holds study.toml.
+    out
+        The output folder whose releases a run would reuse. The default is "out" beside the study.
+    """
+    project = Project(study, out)
+    with terminal.progress() as progress:
+        checked = check_study(project, progress)
+    if checked.frames:
+        _show_account(checked)
+    for warning in checked.warnings:
+        terminal.warn(warning)
+    if checked.faults:
+        raise InputError(*dict.fromkeys(checked.faults))
+    _show_plan(checked, project)
+
+
+def _show_account(checked: Checked) -> None:
+    def stacked(name: str) -> pd.DataFrame:
+        by_year = {year: frames[name] for year, frames in checked.frames.items()}
+        return pd.concat(by_year).droplevel(1).rename_axis("year").reset_index()
+
+    _show("Records: those read are those kept plus those dropped", stacked("account"), left=2)
+    overlaps = stacked("overlaps")
+    overlaps["pair"] = overlaps["register"] + " & " + overlaps["other"]
+    _show("People on both lists", _wide(overlaps, ["year"], "pair", "people"), left=1)
+    disagreements = stacked("disagreements").query("people > 0")
+    _show("People whose records disagree", disagreements, left=4)
+    unknowns = stacked("unknowns").replace({"register": {LINKED: "after linking"}})
+    unknowns["share"] = unknowns["share"].map("{:.1%}".format)
+    _show("Unknown shares", _wide(unknowns, ["year", "register"], "covariate", "share"), left=2)
+
+
+def _wide(frame: pd.DataFrame, keys: list[str], columns: str, values: str) -> pd.DataFrame:
+    wide = frame.pivot_table(values, keys, columns, aggfunc="first", sort=False)
+    return wide.sort_index(level="year", sort_remaining=False).reset_index(allow_duplicates=True)
+
+
+def _show(title: str, frame: pd.DataFrame, left: int) -> None:
+    if len(frame):
+        rows = (
+            [year, *(cell if isinstance(cell, str) else number(cell) for cell in cells)]
+            for year, *cells in frame.itertuples(index=False)
+        )
+        terminal.show_table([str(name).replace("_", " ") for name in frame], rows, title, left)
+        print()
+
+
+def _show_plan(checked: Checked, project: Project) -> None:
+    plan = checked.plan
+    alike: dict[tuple[str, str], list[int]] = {}
+    for year, planned in plan.years.items():
+        alike.setdefault((ACTIONS[planned.action], planned.why), []).append(year)
+    for (action, why), years in alike.items():
+        print(f"A run would {action} {listed(years)}: {why}.")
+    if not plan.publishes(project.study, project.texts):
+        print("Nothing has changed, so it would make no release.")
+    elif not plan.computed:
+        print("It would make a release, since the years or the way they are published changed.")

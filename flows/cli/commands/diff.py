@@ -1,0 +1,72 @@
+"""`undercount diff`: what changed between two releases, and why."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from undercount.flows.cli import terminal
+from undercount.flows.cli.terminal import number
+from undercount.flows.steps.messages import listed
+from undercount.publishing.comparison import revisions
+from undercount.publishing.release.content import TOTAL
+from undercount.publishing.release.reader import Release
+
+
+def diff(before: Path, after: Path, /) -> None:
+    """Say what changed between two releases, and why. The figures are unrounded and internal.
+
+    Parameters
+    ----------
+    before
+        The earlier release's folder, such as out/releases/0001.
+    after
+        The later release's folder.
+    """
+    old, new = Release.open(before), Release.open(after)
+    print(f"From release {old.number} ({old.manifest.time}) to {new.number} ({new.manifest.time}).")
+    if new.manifest.reason:
+        print(f"Reason given: {new.manifest.reason}")
+    if added := [year for year in new.manifest.years if year not in old.manifest.years]:
+        print(f"New years: {listed(added)}.")
+
+    series = old.series(), new.series()
+    figures = revisions.revised_figures(*series)
+    limits = revisions.years_with_revised_limits(*series)
+    causes = revisions.release_causes(old.manifest, new.manifest)
+    margins = [
+        each for release in (old, new) for each in release.manifest.study["publish"]["margins"]
+    ]
+    alike: dict[str, list[int]] = {}
+    for year in sorted({*causes, *figures["year"], *limits}):
+        why = revisions.describe(causes.get(year, [])) or "nothing that the manifests record"
+        own = figures[figures["year"] == year]
+        if len(own):
+            _show_year(f"\n{year}, because: {why}", own, margins)
+        else:
+            what = "only interval limits" if year in limits else "no estimate"
+            alike.setdefault(f"{what} changed ({why}).", []).append(year)
+    for text, years in alike.items():
+        print(f"\n{listed(years)}: {text}")
+    if other := revisions.presentation_changes(old.manifest, new.manifest):
+        print(f"\nAlso: {revisions.describe(other)}.")
+    if figures.empty:
+        print("\nNo estimate was revised.")
+
+
+def _show_year(title: str, figures: pd.DataFrame, margins: Sequence[Sequence[str]]) -> None:
+    covariates = figures.columns[2:-2]
+    shown = {frozenset(), *map(frozenset, margins)}
+    rows = []
+    for _, estimator, *levels, before, after in figures.itertuples(index=False):
+        named = {name: each for name, each in zip(covariates, levels, strict=True) if each != TOTAL}
+        if frozenset(named) in shown:
+            label = ", ".join(map("=".join, named.items())) or "total"
+            change = after - before
+            absolute = "-" if pd.isna(change) else f"{change:+,.1f}"
+            relative = "-" if pd.isna(change) or not before else f"{change / before:+.2%}"
+            rows.append([estimator, label, number(before, 1), number(after, 1), absolute, relative])
+    headers = ["estimator", "figure", "before", "after", "change", "relative"]
+    terminal.show_table(headers, rows, title, left=2)
+    if len(figures) > len(rows):
+        print(f"and {len(figures) - len(rows):,} estimates of strata.")

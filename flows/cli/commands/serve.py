@@ -1,0 +1,64 @@
+"""`undercount serve`: the study as a Prefect deployment, on a schedule."""
+
+import re
+from pathlib import Path
+
+from undercount.data_contracts.errors import InputError
+from undercount.flows.orchestration import prefect_setup
+
+
+def serve(
+    study: Path,
+    /,
+    *,
+    cron: str,
+    timezone: str = "UTC",
+    out: Path | None = None,
+    dask: str | None = None,
+) -> None:
+    """Run a study on a schedule, and whenever someone starts it from Prefect's page.
+
+    Needs the Prefect server in PREFECT_API_URL. Serves until it is stopped.
+
+    Parameters
+    ----------
+    study
+        The study file, or the folder that holds study.toml. Each run reads it anew.
+    cron
+        When to run, as in "0 6 * * MON".
+    timezone
+        The time zone of the schedule, as in Europe/Amsterdam.
+    out
+        The output folder. The default is "out" beside the study file.
+    dask
+        The address of a Dask scheduler, to compute there.
+    """
+    prefect_setup.configure(quiet=False)
+    from prefect.client.schemas.schedules import CronSchedule
+    from prefect.types.entrypoint import EntrypointType
+
+    from undercount.flows.orchestration.prefect_flows import study_flow
+    from undercount.flows.steps.project import Project
+
+    project = Project(study, out)
+    try:
+        schedule = CronSchedule(cron=cron, timezone=timezone)
+    except ValueError:
+        raise InputError(
+            f'--cron "{cron}" with --timezone "{timezone}" is no schedule. Give minute, hour, day, '
+            'month and weekday, as in "0 6 * * MON", and a zone such as Europe/Amsterdam.'
+        ) from None
+    if not prefect_setup.configured_url():
+        raise InputError(
+            "serve needs a Prefect server. Start one with `prefect server start --host 127.0.0.1`, "
+            "and set PREFECT_API_URL to http://127.0.0.1:4200/api."
+        )
+    prefect_setup.require_answer()
+    study_flow.serve(
+        name=re.sub(r"[^\w -]", "-", project.study.name),
+        description=project.study.title,
+        schedules=[schedule],
+        parameters={"study": str(project.file), "out": str(project.store.folder), "dask": dask},
+        limit=1,
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )

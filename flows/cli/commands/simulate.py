@@ -1,0 +1,62 @@
+"""`undercount simulate`: Monte Carlo studies."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+
+def simulate(
+    scenarios: Path | None = None,
+    /,
+    *,
+    out: Path,
+    paper: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
+    seed: int | None = None,
+    dask: str | None = None,
+) -> None:
+    """Run Monte Carlo studies: the paper's, or your own.
+
+    Parameters
+    ----------
+    scenarios
+        A TOML file of scenarios.
+    out
+        The folder for simulation.csv and the figure.
+    paper
+        Run Tables 1, 3 and 5 of Zult, van der Heijden and Bakker, and compare with them.
+    seed
+        Replaces the file's seed, which is 1 by default.
+    dask
+        The address of a Dask scheduler to spread the samples over.
+    """
+    import pandas as pd
+
+    from undercount.estimators.errors import InvalidInput
+    from undercount.estimators.simulation import monte_carlo
+    from undercount.estimators.simulation import zult_2025 as paper_studies
+    from undercount.flows.cli import simulation_output, terminal
+
+    if paper == (scenarios is not None):
+        raise InvalidInput("simulate takes either a file of scenarios or --paper. Give one.")
+    if scenarios:
+        planned = simulation_output.read_scenarios(scenarios, seed)
+    else:
+        planned = paper_studies.scenarios(1 if seed is None else seed)
+    out.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        workers = None
+        if dask:
+            from undercount.flows.orchestration.dask_workers import dask_workers
+
+            workers = stack.enter_context(dask_workers(dask))
+        findings = monte_carlo.simulate(planned, workers, stack.enter_context(terminal.progress()))
+    compared = simulation_output.beside_the_paper(findings) if paper else pd.DataFrame()
+    simulation_output.write(findings, compared, out)
+    if paper:
+        simulation_output.show_paper(compared)
+    else:
+        simulation_output.show(findings)
+    simulation_output.warn_of_failures(findings)
+    print(f"\nResults: {out / 'simulation.csv'}\nFigure: {out / 'simulation.png'}")

@@ -1,0 +1,121 @@
+"""The few lines that a run leaves on the terminal."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import pandas as pd
+
+from undercount.flows.cli import terminal
+from undercount.flows.cli.terminal import number
+from undercount.flows.steps import tables
+from undercount.flows.steps.messages import dated, listed
+from undercount.flows.steps.run import Outcome
+from undercount.publishing.comparison.revisions import (
+    covariates_of,
+    describe,
+    years_with_revised_limits,
+)
+from undercount.publishing.release.content import TOTAL, Cause
+from undercount.publishing.release.reader import Release, year_folder
+from undercount.publishing.release.stored_year import SUMMARY, read_json
+
+INTERVALS = {
+    "conditional": "conditional on the model that the search chose",
+    "fixed": "for the fixed model",
+    "reselect": "with the search repeated in each replicate",
+}
+
+
+def show_series(release: Release, truth: Mapping[int, int] | None = None) -> None:
+    """Each year's total by each estimator, with the headline estimator's interval."""
+    series = release.series()
+    totals = totals_of(series, covariates_of(series))
+    headline = release.manifest.study["publish"]["headline"]
+    others = [name for name in totals["estimator"].unique() if name != headline]
+    rows = []
+    for year, own in totals.groupby("year"):
+        figures = own.set_index("estimator").reindex([headline, *others])
+        lower, upper = figures.loc[headline, ["lower", "upper"]]
+        first, *rest = map(number, figures["estimate"])
+        interval = "-" if pd.isna(lower) else f"{number(lower)} to {number(upper)}"
+        true = [] if truth is None else [number(truth.get(year))]
+        rows.append([year, number(own["observed"].iloc[0]), *true, first, interval, *rest])
+    known = [] if truth is None else ["true size"]
+    terminal.show_table(["year", "observed", *known, headline, "interval", *others], rows)
+    kinds: dict[str, list[int]] = {}
+    for year in release.manifest.years:
+        summary = _summary(release, year)
+        if kind := INTERVALS.get(summary["interval"]):
+            kinds.setdefault(f"{summary['level'] * 100:g}%, {kind}", []).append(year)
+    for kind, years in kinds.items():
+        print(f"Intervals{f' of {listed(years)}' if len(kinds) > 1 else ''}: {kind}.")
+
+
+def show_revisions(outcome: Outcome, say: Callable[[str], None]) -> None:
+    """Announce each released year that this run changed or computed again, and why."""
+    manifest = outcome.release.manifest
+    last = outcome.plan.latest
+    if not outcome.published or last is None or manifest.revisions is None:
+        return
+    limits = years_with_revised_limits(last.series(), outcome.release.series())
+    figures = tables.read_revisions(outcome.release.folder)
+    totals = totals_of(figures, list(figures.columns[2:-2]))
+    alike: dict[str, list[int]] = {}
+    for year, causes in manifest.revisions.causes.items():
+        own = totals[totals["year"] == year]
+        own = own[own["estimator"] == manifest.study["publish"]["headline"]]
+        if year not in manifest.years:
+            what = "withdrawn"
+        elif len(own):
+            name, before, after = own.iloc[0][["estimator", "before", "after"]]
+            before, after = number(before), number(after)
+            move = "by under one person" if before == after else f"from {before} to {after}"
+            what = f"the {name} total was revised {move}"
+        elif changed := (figures["year"] == year).sum():
+            what = f"{changed:,} estimates were revised"
+        elif year in limits:
+            what = "only interval limits were revised"
+        else:
+            what = "no unrounded estimate changed"
+        why = describe([Cause(**cause) for cause in causes])
+        alike.setdefault(f"{what} ({why}).", []).append(year)
+    for text, years in alike.items():
+        say(f"{listed(years)}: {text}")
+
+
+def show_result(outcome: Outcome) -> None:
+    plan, release = outcome.plan, outcome.release
+    if not outcome.published:
+        print(f"Nothing has changed, so no release was made. The latest is {release.folder}")
+        return
+    print(f"Computed: {listed(plan.computed) or 'none'}. Reused: {listed(plan.reused) or 'none'}.")
+    print(f"Release {release.number}: {release.folder}")
+
+
+def show_warnings(outcome: Outcome) -> None:
+    """All about the data, and of the statistics the latest year's. The report has every one."""
+    release, computed = outcome.release, outcome.plan.computed
+    if outcome.resumed:
+        terminal.warn(f"{listed(outcome.resumed)}: kept from a run that was interrupted.")
+    for warning in outcome.warnings:
+        terminal.warn(warning)
+    unshown = 0
+    for year in sorted({*computed, *outcome.without_estimate}):
+        summary = _summary(release, year)
+        in_full = year in (*computed[-1:], *outcome.without_estimate)
+        shown = summary["warnings" if in_full else "link_warnings"]
+        unshown += len(summary["warnings"]) - len(shown)
+        for warning in shown:
+            terminal.warn(dated(year, warning))
+    if unshown:
+        report = release.folder / "internal" / "report.html"
+        terminal.warn(f"{unshown:,} more about the estimates of earlier years are in {report}")
+    if years := outcome.without_estimate:
+        terminal.warn(f"No estimator has an estimate for {listed(years)}. The release says so.")
+
+
+def totals_of(figures: pd.DataFrame, covariates: Sequence[str]) -> pd.DataFrame:
+    return figures[(figures[list(covariates)] == TOTAL).all(axis=1)]
+
+
+def _summary(release: Release, year: int) -> dict:
+    return read_json(year_folder(release.folder, year) / SUMMARY)

@@ -1,0 +1,1 @@
+"""The demo's made-up study, and the paper's simulation results."""

@@ -1,0 +1,131 @@
+"""Workers on an existing Dask cluster. They are sent counts, never records of people."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+from undercount.data_contracts.errors import InputError
+from undercount.estimators.parallel import Workers
+from undercount.flows.orchestration import prefect_setup
+from undercount.flows.steps.versions import numerical_versions
+
+CONNECT_SECONDS = 10
+WORKER_SECONDS = 60  # how long a cluster may be without any worker
+COMPARED = ("code", "formulaic", "numpy", "pandas", "scipy")  # what a worker computes with
+
+
+@contextmanager
+def dask_workers(address: str) -> Iterator[Workers]:
+    """Connect to the scheduler at `address`, and give a `workers` callable that computes there."""
+    with ExitStack() as stack:
+        client = _connect(address, stack)
+        _await_a_worker(client, address)
+        expected = {name: numerical_versions()[name] for name in COMPARED}
+        _require_same_versions(client, expected)
+        yield partial(_spread, client, address, expected)
+
+
+def _connect(address: str, stack: ExitStack) -> Any:
+    prefect_setup.configure()
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise InputError(
+            '--dask needs the extra "dask". In the checkout, run: pip install ".[dask]"'
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    # Work goes to the runner's client as plain functions. As Prefect tasks it would need every
+    # worker to reach Prefect's server, and the temporary one listens on this machine only.
+    runner = DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_SECONDS})
+    try:
+        return stack.enter_context(runner).client
+    except (OSError, ValueError):
+        raise InputError(
+            f"The Dask scheduler at {address} does not answer. Check the address, which looks like "
+            "tcp://HOST:8786, and that `dask scheduler` is running there."
+        ) from None
+
+
+def _await_a_worker(client: Any, address: str) -> None:
+    try:
+        client.wait_for_workers(1, timeout=WORKER_SECONDS)
+    except TimeoutError:
+        raise InputError(
+            f"The Dask cluster at {address} has had no worker for {WORKER_SECONDS} seconds. "
+            f"Start some with `dask worker {address}`."
+        ) from None
+
+
+def _require_same_versions(client: Any, expected: dict[str, str]) -> None:
+    def installed() -> dict[str, str] | None:  # local, so that it travels to a worker without us
+        try:
+            from undercount.flows.steps.versions import numerical_versions
+        except ImportError:
+            return None
+        return numerical_versions()
+
+    answers = client.run(installed, on_error="return")
+    faults = [
+        fault
+        for worker, found in sorted(answers.items())
+        if not isinstance(found, OSError)  # it has just left
+        and (fault := _mismatch(f"The Dask worker {worker}", found, expected))
+    ]
+    if faults:
+        raise InputError(*faults)
+
+
+def _mismatch(worker: str, found: Any, expected: dict[str, str]) -> str | None:
+    remedy = "Install the same version of undercount and its libraries as here, and restart it."
+    if not isinstance(found, dict):
+        return f"{worker} cannot import undercount. {remedy}"
+    differing = [
+        f"{name} {str(found.get(name))[:12]} where this machine has {version[:12]}"
+        for name, version in expected.items()
+        if found.get(name) != version
+    ]
+    return (
+        f"{worker} is on another version: {', '.join(differing)}. {remedy}" if differing else None
+    )
+
+
+def _checked(expected: dict[str, str], function: Callable[[Any], Any], batch: Any) -> Any:
+    """A worker may have joined after the versions were compared."""
+    if fault := _mismatch("A Dask worker that joined later", numerical_versions(), expected):
+        raise InputError(fault)
+    return function(batch)
+
+
+def _spread(
+    client: Any,
+    address: str,
+    expected: dict[str, str],
+    function: Callable[[Any], Any],
+    batches: Sequence[Any],
+) -> Iterator[Any]:
+    """Results in order. The scheduler gives the work of a worker that dies to another."""
+    from distributed import KilledWorker
+    from distributed.client import FutureCancelledError
+
+    work = partial(_checked, expected, function)
+    # Bound in a partial, a batch is not searched by Dask for keys and tasks.
+    futures = deque(client.submit(partial(work, batch), pure=False) for batch in batches)
+    try:
+        while futures:
+            yield _result(futures.popleft(), client, address)
+    except (KilledWorker, FutureCancelledError, OSError) as error:
+        raise InputError(
+            f"The Dask cluster at {address} gave up ({type(error).__name__}). Check its scheduler "
+            "and its workers' memory, and run again."
+        ) from None
+
+
+def _result(future: Any, client: Any, address: str) -> Any:
+    while True:
+        try:
+            return future.result(timeout=CONNECT_SECONDS)
+        except TimeoutError:
+            _await_a_worker(client, address)

@@ -1,0 +1,1 @@
+"""What a run, a check and an audit do, without Prefect."""

@@ -1,0 +1,57 @@
+"""Reading, linking and validating every year of a study, without publishing."""
+
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from undercount.data_contracts.errors import InputError
+from undercount.estimators.parallel import Progress
+from undercount.flows.steps.messages import dated
+from undercount.flows.steps.plan import RunPlan, YearPlan, plan_run
+from undercount.flows.steps.project import Project
+from undercount.flows.steps.stages import YearStages, jump_warnings, link_files
+from undercount.publishing.errors import ReleaseError
+
+
+@dataclass
+class Checked:
+    """`frames` holds the linked frames of each year that has no fault."""
+
+    plan: RunPlan
+    faults: list[str]
+    warnings: list[str]
+    frames: dict[int, dict[str, pd.DataFrame]] = field(default_factory=dict)
+
+
+def check_study(project: Project, progress: Progress) -> Checked:
+    plan = plan_run(project.study, project.store)
+    checked = Checked(plan, list(plan.faults), list(plan.warnings))
+    for done, (year, planned) in enumerate(plan.years.items(), start=1):
+        try:
+            stages = _accepted(project, planned)
+        except ReleaseError as error:
+            checked.faults.append(str(error))
+        except InputError as error:
+            # A run does not read the files of a year that it reuses.
+            found = checked.warnings if planned.action == "reuse" else checked.faults
+            found.extend(dated(year, fault) for fault in error.faults)
+        else:
+            checked.frames[year] = stages.linked
+            checked.warnings.extend(dated(year, each) for each in stages.link_warnings)
+        progress("years", done, len(plan.years))
+    checked.warnings.extend(jump_warnings(checked.frames))
+    return checked
+
+
+def _accepted(project: Project, planned: YearPlan) -> YearStages:
+    stages = YearStages(planned.year, planned.basis)
+    stored = planned.source.year(planned.year) if planned.action != "link" else None
+    if stored and planned.missing:
+        stages.accept_stored(stored)
+        return stages
+    with tempfile.TemporaryDirectory(prefix="undercount-check-") as scratch:
+        linked = link_files(project.study, planned.year, Path(scratch))
+    stages.accept(linked.frames(), linked.warnings)
+    return stages

@@ -1,0 +1,62 @@
+"""From a study file to what the stages take."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.study.study import Study, load_study
+from undercount.data_contracts.study.toml import NAME
+from undercount.estimators.analysis.plan import Options, Sensitivity, check_options
+from undercount.estimators.errors import InvalidInput
+from undercount.publishing.language.texts import load_texts, read_overrides
+from undercount.publishing.release.store import Store
+
+
+class Project:
+    """A study whose settings every stage accepts, with its public texts and its output folder."""
+
+    def __init__(self, path: Path, out: Path | None = None) -> None:
+        self.file = (path / NAME if path.is_dir() else path).absolute()
+        self.study = study = load_study(path)
+        self.options = options_from(estimation_settings(study))
+        try:
+            check_options(self.options, study.lists, study.levels)
+        except InvalidInput as error:
+            raise InputError(f"{path}: {error}") from None
+        own = study.publish.texts
+        self.texts = read_overrides(study.folder / own) if own else {}
+        load_texts(study.publish.language, self.texts, study.levels)
+        self.store = Store((out or study.folder / "out").absolute())
+
+
+def input_files(study: Study, year: int) -> dict[str, str]:
+    """The relative path of each file of a year, under the name that its checksum has."""
+    return {
+        key: path
+        for name, source in study.sources.items()
+        for key, path in source.files(name, year).items()
+    }
+
+
+def estimation_settings(study: Study) -> dict[str, Any]:
+    """The settings that turn a year's counts into its estimates, as the manifest keeps them."""
+    resolved = study.resolved()
+    settings = {key: resolved[key] for key in ("seed", "model", "intervals", "sensitivity")}
+    return settings | {
+        "publish": {"margins": resolved["publish"]["margins"]},
+        "levels": [[name, list(levels)] for name, levels in study.levels.items()],
+    }
+
+
+def options_from(settings: Mapping[str, Any]) -> Options:
+    return Options(
+        **settings["model"] | {"estimators": tuple(settings["model"]["estimators"])},
+        **settings["intervals"],
+        seed=settings["seed"],
+        margins=tuple(map(tuple, settings["publish"]["margins"])),
+        sensitivity=tuple(
+            Sensitivity(each["term"], tuple(each["odds_ratios"]), each["levels"])
+            for each in settings["sensitivity"]
+        ),
+    )

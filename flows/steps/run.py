@@ -1,0 +1,177 @@
+"""What one run does at each stage, without Prefect: pipeline.py only puts these in order."""
+
+import os
+import shutil
+import threading
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from undercount.data_contracts.errors import InputError
+from undercount.estimators.analysis.single import Choice
+from undercount.estimators.parallel import Progress, Workers, local
+from undercount.estimators.tables.count_table import CountTable
+from undercount.flows.steps import tables
+from undercount.flows.steps.plan import RunPlan
+from undercount.flows.steps.project import Project, input_files
+from undercount.flows.steps.stages import YearStages, jump_warnings, link_files
+from undercount.flows.steps.versions import all_versions
+from undercount.publishing.comparison.revisions import release_causes, revised_figures
+from undercount.publishing.disclosure.proof import warnings_across_releases
+from undercount.publishing.release import reader
+from undercount.publishing.release.content import Cause
+from undercount.publishing.release.manifest import InputRecord, Manifest, RevisionRecord, YearRecord
+from undercount.publishing.release.reader import Release, year_folder
+from undercount.publishing.release.series_file import read_series
+from undercount.publishing.release.stored_year import StoredYear, read_year, write_frame
+
+_LINKING = threading.Lock()  # years may run side by side, but the memory limit is for one
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`resumed` holds the computed years that an interrupted run had finished already."""
+
+    release: Release
+    plan: RunPlan
+    published: bool
+    resumed: Sequence[int] = ()
+    warnings: Sequence[str] = ()  # of publishing; the plan's were given as the run began
+
+    @property
+    def without_estimate(self) -> list[int]:
+        return [year for year, each in self.release.manifest.years.items() if not each.has_estimate]
+
+
+class YearRun(YearStages):
+    """A year's stages in a run: from its files or stored counts, to a year kept in the store."""
+
+    def __init__(
+        self,
+        project: Project,
+        plan: RunPlan,
+        year: int,
+        workers: Workers | None,
+        progress: Progress | None,
+    ) -> None:
+        self.project, self.plan = project, plan.years[year]
+        self.inputs: dict[str, InputRecord] = {}
+        super().__init__(year, self.plan.basis, workers, progress)
+
+    def link(self) -> CountTable:
+        if self.plan.action == "recompute":
+            self.inputs = self.plan.record.inputs
+            return self.accept_stored(self.plan.source.year(self.year))
+        study = self.project.study
+        with _LINKING:
+            linked = link_files(study, self.year, self.project.store.scratch)
+        for name, path in input_files(study, self.year).items():
+            if linked.digests[name] != self.plan.basis.inputs.get(name):
+                raise InputError(f"{path} changed during the run. Run again once it is delivered.")
+            self.inputs[name] = InputRecord(path=path, sha256=linked.checksums[name])
+        return self.accept(linked.frames(), linked.warnings)
+
+    def estimate(self, choice: Choice) -> StoredYear:
+        stored = super().estimate(choice)
+        record = YearRecord(
+            state="computed",
+            computed_in=self.project.store.next_number(),
+            counts_from="files" if self.plan.action == "link" else "stored",
+            inputs=self.inputs,
+            **{key: stored.summary[key] for key in ("seed", "model", "statuses")},
+            contracts=stored.contracts,
+            fingerprint=self.plan.basis.fingerprint(),
+            basis=self.plan.basis,
+        )
+        self.project.store.keep_year(stored, record)
+        return stored
+
+
+def finished_years(project: Project, plan: RunPlan) -> list[int]:
+    """The years to compute that an interrupted run has finished."""
+    return [
+        year
+        for year in plan.computed
+        if project.store.kept_year(year, plan.years[year].basis.fingerprint())
+    ]
+
+
+def publish(project: Project, plan: RunPlan, reason: str, resumed: Sequence[int]) -> Outcome:
+    """Make the next release from the years that were computed and those that are reused."""
+    from undercount.publishing.reports.write import write_reports
+
+    warnings: list[str] = []
+
+    def write(draft: Path) -> Manifest:
+        records = {year: _copy_year(project, plan, year, draft) for year in plan.years}
+        years = [read_year(year_folder(draft, year), year) for year in records]
+        warnings.extend(jump_warnings({each.year: each.frames for each in years}))
+        manifest = _manifest(project, records, reason, [*plan.warnings, *warnings])
+        content = tables.content_of(manifest, years)
+        contracts = tables.write_tables(content, draft)
+        revisions = _keep_revisions(plan, manifest, draft) if plan.latest else None
+        manifest = manifest.model_copy(update={"contracts": contracts, "revisions": revisions})
+        content = tables.with_revisions(content, manifest, draft)
+        write_reports(content, manifest.provenance(), draft, local)
+        warnings.extend(warnings_across_releases(content))
+        return manifest
+
+    return Outcome(project.store.publish(write), plan, True, resumed, warnings)
+
+
+def _copy_year(project: Project, plan: RunPlan, year: int, draft: Path) -> YearRecord:
+    planned = plan.years[year]
+    if planned.action == "reuse":
+        files = planned.source.year_files(year)
+        update = {"state": "reused", "reused_from": planned.source.number}
+        record = planned.record.model_copy(update=update)
+    elif kept := project.store.kept_year(year, planned.basis.fingerprint()):
+        files = kept[1]
+        record = kept[0].model_copy(update={"computed_in": project.store.next_number()})
+    else:
+        raise InputError(f"{project.store.folder}: the run's work on {year} is gone. Run again.")
+    folder = year_folder(draft, year)
+    folder.mkdir(parents=True)
+    for path in files:
+        shutil.copyfile(path, folder / path.name)
+    return record
+
+
+def _manifest(
+    project: Project, records: dict[int, YearRecord], reason: str, warnings: list[str]
+) -> Manifest:
+    number = project.store.next_number()
+    try:
+        start = project.store.release_folder(number).resolve()
+        study_file = os.path.relpath(project.file.parent.resolve() / project.file.name, start)
+    except ValueError:  # on another drive
+        study_file = str(project.file)
+    return Manifest(
+        release=number,
+        time=datetime.now(UTC).isoformat(timespec="seconds"),
+        reason=reason,
+        study_file=Path(study_file).as_posix(),
+        study=project.study.resolved(),
+        levels={name: list(levels) for name, levels in project.study.levels.items()},
+        texts=project.texts,
+        versions=all_versions(),
+        years=records,
+        revisions=None,
+        warnings=warnings,
+    )
+
+
+def _keep_revisions(plan: RunPlan, manifest: Manifest, draft: Path) -> RevisionRecord:
+    """Store what was revised, so that this release can be understood without the last one."""
+    last = plan.latest
+    assert last is not None
+    figures = revised_figures(last.series(), read_series(draft / reader.INTERNAL_SERIES))
+    write_frame(figures, draft / reader.REVISIONS)
+    shutil.copyfile(last.verified(reader.PUBLIC_SERIES), draft / reader.PREVIOUS_PUBLIC)
+    causes = release_causes(last.manifest, manifest)
+    for year in plan.computed:
+        if year in last.manifest.years:
+            causes.setdefault(year, [Cause("requested")])
+    listed = {year: [asdict(cause) for cause in causes[year]] for year in sorted(causes)}
+    return RevisionRecord(since=last.number, causes=listed)

@@ -1,0 +1,131 @@
+"""One year's stages, each followed by its contract. `run`, `check` and `audit` all use these."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.inputs.account import Linked, jumps
+from undercount.data_contracts.study.study import Study
+from undercount.data_contracts.suites import checked_tables
+from undercount.data_contracts.suites.validate import enforce
+from undercount.estimators.analysis.single import Choice, Imputed, Stage, impute, select
+from undercount.estimators.diagnostics.statsmodels_check import second_opinion
+from undercount.estimators.errors import InvalidInput
+from undercount.estimators.parallel import Progress, Workers
+from undercount.estimators.results.assemble import assemble
+from undercount.estimators.tables.count_table import CountTable, tabulate
+from undercount.flows.steps.project import options_from
+from undercount.publishing.release.manifest import Basis
+from undercount.publishing.release.stored_year import StoredYear
+from undercount.sql import linkage
+
+LINKED_FRAMES = ("counts", "account", "overlaps", "disagreements", "unknowns")
+
+
+def link_files(study: Study, year: int, scratch: Path) -> Linked:
+    """Link a year. An error that nobody foresaw may quote a record, so only its kind comes out."""
+    try:
+        return linkage.link(study, year, scratch)
+    except (InputError, OSError):
+        raise
+    except Exception as error:
+        kind = type(error).__name__
+    raise InputError(
+        f"{year}: linking failed with an unexpected {kind}. Its message is withheld, since it may "
+        "quote a record. Check that the year's files open in other software."
+    )
+
+
+def jump_warnings(frames: Mapping[int, Mapping[str, pd.DataFrame]]) -> list[str]:
+    """What jumps in each year's account against the year before it in the series."""
+    return [
+        f"{later}: {jump}"
+        for earlier, later in pairwise(frames)
+        for jump in jumps(frames[earlier], frames[later])
+    ]
+
+
+class YearStages:
+    """Takes one year from its counts to its estimates, and gathers the contracts' results."""
+
+    def __init__(
+        self,
+        year: int,
+        basis: Basis,
+        workers: Workers | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self.year = year
+        self.lists = tuple(basis.linking["lists"])
+        self.levels = {name: tuple(levels) for name, levels in basis.settings["levels"]}
+        self.options = options_from(basis.settings)
+        self.workers = workers
+        self.progress = progress
+        self.linked: dict[str, pd.DataFrame] = {}
+        self.link_warnings: list[str] = []
+        self.contracts: list[dict[str, Any]] = []
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        return self.linked["counts"]
+
+    def accept(self, frames: Mapping[str, pd.DataFrame], warnings: Sequence[str]) -> CountTable:
+        """Hold the frames of linking, fresh or stored, to their contract, and give the table."""
+        self.linked = {name: frames[name] for name in LINKED_FRAMES}
+        self.link_warnings = list(warnings)
+        self._enforce(
+            "link", checked_tables.linked(self.counts, frames["account"], self.lists, self.levels)
+        )
+        with self._naming_the_year():
+            return tabulate(self.counts, self.lists, self.levels)
+
+    def accept_stored(self, stored: StoredYear) -> CountTable:
+        return self.accept(stored.frames, stored.summary["link_warnings"])
+
+    def impute(self, table: CountTable) -> Imputed:
+        imputed = self._compute(partial(impute, options=self.options), table)
+        self._enforce("impute", self._completion(imputed))
+        return imputed
+
+    def select(self, imputed: Imputed) -> Choice:
+        choice = self._compute(partial(select, progress=self.progress), imputed)
+        tables = checked_tables.selected(
+            self._completion(choice), choice.models, self.options.criterion, second_opinion(choice)
+        )
+        self._enforce("select", tables)
+        return choice
+
+    def estimate(self, choice: Choice) -> StoredYear:
+        with self._naming_the_year():
+            result = assemble(choice, year=self.year, workers=self.workers, progress=self.progress)
+        tables = checked_tables.estimated(self.counts, result.estimates, tuple(self.levels))
+        self._enforce("estimate", tables)
+        summary = result.summary | {
+            "warnings": [*self.link_warnings, *result.warnings],
+            "link_warnings": self.link_warnings,
+        }
+        return StoredYear(self.year, result.frames() | self.linked, summary, self.contracts)
+
+    def _completion(self, fit: Stage) -> checked_tables.Tables:
+        return checked_tables.imputed(self.counts, fit.frame, self.lists, fit.converged)
+
+    def _compute(self, stage: Callable[[Any], Any], argument: Any) -> Any:
+        """On a cluster even a single fit goes to a worker, so that years run side by side."""
+        with self._naming_the_year():
+            return next(iter(self.workers(stage, [argument]))) if self.workers else stage(argument)
+
+    def _enforce(self, stage: str, tables: checked_tables.Tables) -> None:
+        self.contracts += enforce(stage, str(self.year), tables)
+
+    @contextmanager
+    def _naming_the_year(self) -> Iterator[None]:
+        try:
+            yield
+        except InvalidInput as error:
+            raise InputError(f"{self.year}: {error}") from None

@@ -1,0 +1,80 @@
+"""From the stored years of a release to its tables and reports. `audit` does it all again."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from undercount.data_contracts.suites import checked_tables
+from undercount.data_contracts.suites.validate import enforce
+from undercount.estimators.uncertainty.changes import changes
+from undercount.flows.steps.messages import listed
+from undercount.publishing.disclosure.proof import prove
+from undercount.publishing.exports.write import write_series
+from undercount.publishing.release.content import Cause, Content, Revisions
+from undercount.publishing.release.manifest import Manifest
+from undercount.publishing.release.reader import CHANGES, PREVIOUS_PUBLIC, PUBLIC_SERIES, REVISIONS
+from undercount.publishing.release.series_file import read_series
+from undercount.publishing.release.stored_year import StoredYear, read_frame, write_frame
+
+
+def content_of(manifest: Manifest, years: Sequence[StoredYear]) -> Content:
+    """The content, without its revisions."""
+    return Content(
+        settings=manifest.study,
+        levels=manifest.levels,
+        years=years,
+        changes=_changes(years, manifest.levels),
+        texts=manifest.texts,
+        number=manifest.release,
+        date=manifest.time,
+        reason=manifest.reason,
+        warnings=manifest.warnings,
+    )
+
+
+def write_tables(content: Content, folder: Path) -> list[dict[str, Any]]:
+    """Write every table, and hold the public series, as written, to the publish contract."""
+    write_series(content, folder)
+    write_frame(content.changes, folder / CHANGES)
+    public, margins = read_series(folder / PUBLIC_SERIES), content.settings["publish"]["margins"]
+    proof = prove(content, public)
+    tables = checked_tables.published(public, proof, tuple(content.levels), margins)
+    faulty = proof["year"][proof[["small_shown", "derivable", "leaked_changes"]].ne(0).any(axis=1)]
+    years = list(faulty) or [stored.year for stored in content.years]
+    return enforce("publish", listed(years), tables)
+
+
+def with_revisions(content: Content, manifest: Manifest, folder: Path) -> Content:
+    """The content with the revisions that the release in `folder` keeps."""
+    if manifest.revisions is None:
+        return content
+    revisions = Revisions(
+        release=manifest.revisions.since,
+        figures=read_revisions(folder),
+        causes={
+            year: [Cause(**cause) for cause in causes]
+            for year, causes in manifest.revisions.causes.items()
+        },
+        public=read_series(folder / PREVIOUS_PUBLIC),
+    )
+    return replace(content, revisions=revisions)
+
+
+def read_revisions(folder: Path) -> pd.DataFrame:
+    numbers = {"year": "int64", "before": "float64", "after": "float64"}
+    return read_frame(folder / REVISIONS, numbers, others="str")
+
+
+def _changes(years: Sequence[StoredYear], levels: Mapping[str, Sequence[str]]) -> pd.DataFrame:
+    columns = ["year", "since", "estimator", *levels, "change", "lower", "upper"]
+    frames = [
+        changes(earlier.frames, later.frames, list(levels), later.summary["level"]).assign(
+            year=later.year, since=earlier.year
+        )[columns]
+        for earlier, later in pairwise(years)
+    ]
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)

@@ -1,0 +1,1 @@
+"""What differs between two releases, or between a file and its recomputation."""

@@ -1,0 +1,130 @@
+"""What differs between two releases, and why."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from undercount.publishing.release.content import TOTAL, Cause
+from undercount.publishing.release.manifest import Basis, Manifest, YearRecord
+
+PUBLICATION_KEYS = ("margins", "threshold", "round_to")  # these move public figures alone
+LAST_DIGITS = 1e-9  # another processor may round these differently, which revises nothing
+
+
+def basis_causes(before: Basis, after: Basis) -> list[Cause]:
+    """Each register, setting and version that differs."""
+    registers = [name for name, _, _ in changed_keys(before.inputs, after.inputs)]
+    return [
+        *(Cause("register", name) for name in registers),
+        *_causes("setting", before.linking, after.linking),
+        *_causes("setting", before.settings, after.settings),
+        *_causes("version", _short(before.versions), _short(after.versions)),
+    ]
+
+
+def year_causes(before: YearRecord, after: YearRecord) -> list[Cause]:
+    causes = basis_causes(before.basis, after.basis)
+    if before.model != after.model:
+        causes.append(Cause("model", _model_change(before.model, after.model)))
+    return causes
+
+
+def release_causes(before: Manifest, after: Manifest) -> dict[int, list[Cause]]:
+    """For each year of `before`, what could make its figures differ in `after`."""
+    old, new = (
+        {f"publish.{key}": each.study["publish"][key] for key in PUBLICATION_KEYS}
+        for each in (before, after)
+    )
+    publication = list(_causes("setting", old, new))
+    causes = {
+        year: [*year_causes(record, after.years[year]), *publication]
+        if year in after.years
+        else [Cause("setting", f"years no longer holds {year}")]
+        for year, record in before.years.items()
+    }
+    return {year: list(dict.fromkeys(found)) for year, found in causes.items() if found}
+
+
+def presentation_changes(before: Manifest, after: Manifest) -> list[Cause]:
+    """Settings that differ and move no figure."""
+    old, new = (
+        {"title": each.study["title"], "publish": dict(each.study["publish"])}
+        for each in (before, after)
+    )
+    new["publish"] |= {key: old["publish"][key] for key in PUBLICATION_KEYS}
+    texts = [Cause("setting", "publish.texts has other content")] * (before.texts != after.texts)
+    return [*_causes("setting", old, new), *texts]
+
+
+def describe(causes: Sequence[Cause]) -> str:
+    words = {"register": "the content of {} changed", "requested": "asked for with --year"}
+    return "; ".join(words.get(each.kind, each.kind + " {}").format(each.detail) for each in causes)
+
+
+def revised_figures(
+    before: pd.DataFrame, after: pd.DataFrame, column: str = "estimate"
+) -> pd.DataFrame:
+    """The estimates of one series that another changes or withdraws.
+
+    Columns: year, estimator, <covariates>, before, after. A covariate that only one of the two has
+    is summed over in the other.
+    """
+    covariates = list(dict.fromkeys([*covariates_of(after), *covariates_of(before)]))
+    keys = ["year", "estimator", *covariates]
+    old, new = (
+        series.assign(**{name: TOTAL for name in covariates if name not in series}).set_index(keys)[
+            column
+        ]
+        for series in (before, after)
+    )
+    earlier, later = old.to_numpy(dtype=float), new.reindex(old.index).to_numpy(dtype=float)
+    differs = ~np.isclose(later, earlier, rtol=LAST_DIGITS, atol=0, equal_nan=True)
+    figures = old.index.to_frame(index=False).assign(before=earlier, after=later)
+    return figures[differs].reset_index(drop=True)
+
+
+def years_with_revised_limits(before: pd.DataFrame, after: pd.DataFrame) -> set[int]:
+    limits = (revised_figures(before, after, column) for column in ("lower", "upper"))
+    return {year for figures in limits for year in figures["year"]}
+
+
+def covariates_of(internal_series: pd.DataFrame) -> list[str]:
+    columns = list(internal_series.columns)
+    return columns[columns.index("estimator") + 1 : columns.index("observed")]
+
+
+def changed_keys(before: Any, after: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
+    """The dotted key and both values of each leaf that differs between nested settings."""
+    if isinstance(before, Mapping) and isinstance(after, Mapping):
+        for name in {**before, **after}:
+            inner = f"{key}.{name}" if key else name
+            yield from changed_keys(before.get(name), after.get(name), inner)
+    elif before != after:
+        yield key, before, after
+
+
+def _causes(kind: str, before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[Cause]:
+    for key, old, new in changed_keys(before, after):
+        name = key.removeprefix("sources.")
+        yield Cause(kind, f"{name} changed from {_shown(old)} to {_shown(new)}")
+
+
+def _shown(value: Any) -> str:
+    return "none" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+def _short(versions: Mapping[str, str]) -> dict[str, str]:
+    return {**versions, "code": versions["code"][:12]}
+
+
+def _model_change(before: str, after: str) -> str:
+    old, new = before.split(" + "), after.split(" + ")
+    moves = {
+        "gained": [term for term in new if term not in old],
+        "lost": [term for term in old if term not in new],
+    }
+    said = [f"{verb} {', '.join(terms)}" for verb, terms in moves.items() if terms]
+    return " and ".join(said) or "has its terms in another order"

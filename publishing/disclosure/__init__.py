@@ -1,0 +1,1 @@
+"""From the stored estimates to tables that the public may see."""

@@ -1,0 +1,159 @@
+"""The series as frames: unrounded for the office, protected and rounded for the public.
+
+Every public file is made from `public_series` and `public_changes`, and from no other figures.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from undercount.publishing.disclosure.suppression import FigureSums, suppress
+from undercount.publishing.errors import ReleaseError
+from undercount.publishing.release.content import TOTAL, Content, Group
+from undercount.publishing.release.series_file import NUMBERS
+from undercount.publishing.release.stored_year import StoredYear
+
+PUBLISHED = "published"
+SUPPRESSED = "suppressed"
+NOT_AVAILABLE = "not_available"
+NO_ESTIMATE = "no_estimate"
+STATUSES = (PUBLISHED, SUPPRESSED, NOT_AVAILABLE, NO_ESTIMATE)
+INTERVALS = ("none", "fixed", "conditional", "reselect")
+
+MOST_SUMS = 25_000_000  # figures times strata in one year: 200 MB of disclosure control
+
+
+def internal_series(content: Content) -> pd.DataFrame:
+    """The total, the margins and the strata of every year, unrounded."""
+    years = [stored.frames["estimates"].assign(year=stored.year) for stored in content.years]
+    columns = [*content.keys, "observed", "missed", *NUMBERS, "status", "interval"]
+    return pd.concat(years)[columns].drop_duplicates(content.keys).reset_index(drop=True)
+
+
+def public_series(content: Content) -> pd.DataFrame:
+    """The total and the published margins of every year, gaps included, as they may be shown."""
+    return _public_series(content).copy()
+
+
+@lru_cache(maxsize=1)  # the proof, the tables and the reports all ask, and the search may be long
+def _public_series(content: Content) -> pd.DataFrame:
+    groups = content.groups
+    hidden = {(stored.year, group) for stored in content.years for group in _hide(content, stored)}
+    rows = [
+        (year, estimator, *group, (year, group) in hidden)
+        for year in content.span
+        for estimator in content.estimators
+        for group in groups
+    ]
+    grid = pd.DataFrame(rows)
+    keys = grid.iloc[:, :-1].set_axis(content.keys, axis=1)
+    found = keys.merge(internal_series(content), how="left", on=content.keys)
+    status = np.select(
+        [found["status"].isna(), grid.iloc[:, -1], ~np.isfinite(found["estimate"])],
+        [NOT_AVAILABLE, SUPPRESSED, NO_ESTIMATE],
+        PUBLISHED,
+    )
+    shown = status == PUBLISHED
+    step = content.publish["round_to"]
+    numbers = found[NUMBERS].where(pd.Series(shown), axis=0)
+    public = keys.assign(estimate=_nearest(numbers["estimate"], step), **_outwards(numbers, step))
+    kind = found["interval"].where(public["lower"].notna(), "none")
+    return public.assign(status=status, interval=kind.where(shown))
+
+
+def public_changes(content: Content) -> pd.DataFrame:
+    """The change on the year before, with numbers only where both years' figures are published.
+
+    It is the difference of the rounded figures, so it adds up with the table and tells no more.
+    """
+    keys, figure = content.keys, content.keys[1:]
+    public = public_series(content)
+    years = [stored.year for stored in content.years]
+    since = dict(zip(years[1:], years, strict=False))
+    later = public[public["year"].isin(list(since))].reset_index(drop=True)
+    earlier = later[figure].assign(year=later["year"].map(since).astype(int))
+    earlier = earlier.merge(public, how="left", on=keys)
+    status = later["status"].where(later["status"] != PUBLISHED, earlier["status"])
+    limits = later[keys].assign(lower=np.nan, upper=np.nan)
+    if len(content.changes):
+        stored = content.changes.drop_duplicates(keys)
+        limits = later[keys].merge(stored, how="left", on=keys)
+    limits = limits[["lower", "upper"]].where(status == PUBLISHED, axis=0)
+    changes = later[keys].assign(
+        change=later["estimate"] - earlier["estimate"],
+        **_outwards(limits, content.publish["round_to"]),
+        status=status,
+    )
+    changes.insert(1, "since", earlier["year"])
+    return changes
+
+
+def last_published(content: Content) -> pd.DataFrame:
+    """The figures that the last release published, as far as today's covariates can name them."""
+    last = public_series(content)[:0] if content.revisions is None else content.revisions.public
+    theirs = last.columns[2 : last.columns.get_loc("estimate")]
+    dropped = [name for name in theirs if name not in content.levels]
+    last = last[(last[dropped] == TOTAL).all(axis=1) & (last["status"] == PUBLISHED)]
+    last = last.assign(**{name: TOTAL for name in content.covariates if name not in last})
+    return last[[*content.keys, *NUMBERS]]
+
+
+def beside_last_release(content: Content) -> pd.DataFrame:
+    """The public figures that the last release published too, with `estimate_before` and so on.
+
+    Revisions are told from these two public tables alone, so they can add nothing to them.
+    """
+    last = last_published(content)
+    return public_series(content).merge(last, on=content.keys, suffixes=("", "_before"))
+
+
+def public_revisions(content: Content) -> pd.DataFrame:
+    """The published estimates that have changed, without any that is now suppressed."""
+    both = beside_last_release(content)
+    return both[(both["estimate"] != both["estimate_before"]) & (both["status"] != SUPPRESSED)]
+
+
+def strata(stored: StoredYear) -> pd.DataFrame:
+    """The covariates of each stratum of one year, and the people observed in it."""
+    covariates = list(stored.summary["covariates"])
+    estimates = stored.frames["estimates"]
+    rows = estimates[(estimates[covariates] != TOTAL).all(axis=1)]
+    rows = rows.drop_duplicates(covariates) if covariates else rows.iloc[:1]
+    return rows[covariates].assign(observed=rows["observed"].fillna(rows["known"]))
+
+
+def _hide(content: Content, stored: StoredYear) -> list[Group]:
+    """The groups to suppress in one year. One choice serves every estimator."""
+    # A final year keeps the margins of its day, and may lack some of today's.
+    present = set(map(tuple, stored.frames["estimates"][content.covariates].to_numpy()))
+    groups = [group for group in content.groups if group in present]
+    cells = strata(stored)
+    if len(groups) * len(cells) > MOST_SUMS:
+        raise ReleaseError(
+            f"{stored.year}: {len(groups):,} public figures over {len(cells):,} strata are too "
+            f"many for disclosure control (their product may be {MOST_SUMS:,}). Publish fewer "
+            "or coarser `margins` under [publish]."
+        )
+    named = np.array(groups, dtype=str).reshape(len(groups), len(content.covariates))
+    sums = np.ones((len(groups), len(cells)), dtype=bool)
+    for name, levels in zip(content.covariates, named.T[:, :, None], strict=True):
+        sums &= (levels == TOTAL) | (levels == cells[name].to_numpy(dtype=str))
+    table = FigureSums(sums, cells["observed"].to_numpy(dtype=float), (named != TOTAL).sum(axis=1))
+    return [groups[row] for row in np.flatnonzero(suppress(table, content.publish["threshold"]))]
+
+
+def _nearest(values: pd.Series, step: int) -> pd.Series:
+    return np.floor(_in_steps(values, step) + 0.5) * step
+
+
+def _outwards(limits: pd.DataFrame, step: int) -> dict[str, pd.Series]:
+    return {
+        "lower": np.floor(_in_steps(limits["lower"], step)) * step + 0.0,
+        "upper": np.ceil(_in_steps(limits["upper"], step)) * step + 0.0,  # + 0.0 makes -0 into 0
+    }
+
+
+def _in_steps(values: pd.Series, step: int) -> pd.Series:
+    """Without the last bits of noise, which would take a limit of 100 down to 99."""
+    return values.astype(float).round(6) / step

@@ -1,0 +1,1 @@
+"""The series as CSV, Excel, SDMX and a data package."""

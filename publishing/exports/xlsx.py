@@ -1,0 +1,111 @@
+"""The public tables as an Excel workbook, in the office's language."""
+
+import io
+import re
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from xlsxwriter import Workbook
+
+from undercount.publishing.language import method_notes
+from undercount.publishing.language.texts import Texts
+from undercount.publishing.release.content import Content
+
+CREATED = datetime(2000, 1, 1)  # the real time would make equal tables differ
+NOTES_WIDTH = 100
+WIDEST = 50
+
+STYLES: dict[str, dict[str, Any]] = {
+    "title": {"bold": True, "font_size": 14, "text_wrap": True},
+    "heading": {"bold": True},
+    "note": {"text_wrap": True, "valign": "top"},
+    "header": {"bold": True, "bottom": 1, "bg_color": "#E8EEF4"},
+    "text": {},
+    "year": {"num_format": "0", "align": "left"},
+    "number": {"num_format": "#,##0", "align": "right"},
+}
+
+
+def write_workbook(
+    content: Content, texts: Texts, tables: dict[str, pd.DataFrame], path: Path
+) -> None:
+    """A sheet for each table, and one of notes."""
+    buffer = io.BytesIO()  # so that no temporary file is made, and a full disk is an OSError
+    with Workbook(buffer, {"in_memory": True}) as book:
+        book.set_properties({"title": texts.say("title", title=content.title), "created": CREATED})
+        # The quote prefix keeps a cell text even after someone edits it.
+        styles = {
+            name: book.add_format(style | {"quote_prefix": "num_format" not in style})
+            for name, style in STYLES.items()
+        }
+        for name, table in tables.items():
+            _write_table(_add_sheet(book, texts, name), styles, content, texts, table)
+        _write_notes(_add_sheet(book, texts, "notes"), styles, content, texts, tables["series"])
+    path.write_bytes(buffer.getvalue())
+
+
+def _add_sheet(book: Workbook, texts: Texts, key: str) -> Any:
+    """Under the office's name for it, as far as Excel allows that name."""
+    name = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", texts.say(f"sheet_{key}"))[:31].strip()
+    taken = [sheet.name.lower() for sheet in book.worksheets()]
+    return book.add_worksheet(None if not name or name.lower() in taken else name)
+
+
+def _write_table(
+    sheet: Any, styles: dict[str, Any], content: Content, texts: Texts, table: pd.DataFrame
+) -> None:
+    for column, name in enumerate(table.columns):
+        header = texts.name(name) if name in content.levels else texts.say(name)
+        sheet.write_string(0, column, header, styles["header"])
+        values = table[name].dropna()
+        if pd.api.types.is_numeric_dtype(values):
+            style = styles["number" if pd.api.types.is_float_dtype(values) else "year"]
+            labels = {value: texts.number(value) for value in values.unique()}
+        else:
+            style = styles["text"]
+            labels = {value: _label(content, texts, name, value) for value in values.unique()}
+        for row, value in values.items():
+            if isinstance(value, str) or np.isinf(value):
+                sheet.write_string(row + 1, column, labels[value], style)
+            else:
+                sheet.write_number(row + 1, column, value, style)
+        longest = max([len(header) + 2, *map(len, labels.values())])  # 2 for the filter button
+        sheet.set_column(column, column, min(longest + 3, WIDEST))
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
+    sheet.repeat_rows(0)
+    sheet.fit_to_pages(1, 0)
+
+
+def _label(content: Content, texts: Texts, column: str, value: str) -> str:
+    if column in content.levels:
+        return texts.level(column, value)
+    if column == "estimator":
+        return texts.estimator(value)
+    return texts.say(f"interval_{value}" if column == "interval" else value)
+
+
+def _write_notes(
+    sheet: Any, styles: dict[str, Any], content: Content, texts: Texts, public: pd.DataFrame
+) -> None:
+    signs = [
+        f"{name}: {meaning}" for _, name, meaning in method_notes.signs(content, texts, public)
+    ]
+    sections = {
+        "tables": [*method_notes.table_notes(content, texts), *signs],
+        "intervals": method_notes.interval_notes(content, texts, public),
+        "method": method_notes.method(content, texts),
+        "estimators": [f"{name}: {text}" for name, text in method_notes.estimators(content, texts)],
+        "assumptions": [*method_notes.assumptions(texts), texts.say("assumptions_note")],
+    }
+    lines = [(texts.say("title", title=content.title), "title")]
+    for heading, paragraphs in sections.items():
+        lines += [("", "note"), (texts.say(heading), "heading")]
+        lines += [(paragraph, "note") for paragraph in paragraphs]
+    for row, (text, style) in enumerate(lines):
+        sheet.write_string(row, 0, text, styles[style])
+    sheet.set_column(0, 0, NOTES_WIDTH)
+    sheet.hide_gridlines(2)

@@ -1,0 +1,1 @@
+"""The public sentences, in each language."""

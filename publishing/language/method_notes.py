@@ -1,0 +1,166 @@
+"""The public notes and account of the method, written from what the run did.
+
+They draw on settings, models and the public table, and never on a count of people.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from undercount.publishing.disclosure import public_tables
+from undercount.publishing.disclosure.public_tables import (
+    NO_ESTIMATE,
+    NOT_AVAILABLE,
+    PUBLISHED,
+    SUPPRESSED,
+)
+from undercount.publishing.language.texts import Texts
+from undercount.publishing.release.content import TOTAL, Content
+
+ASSUMPTIONS = ("linkage", "closed", "reach", "dependence")
+
+
+def signs(content: Content, texts: Texts, public: pd.DataFrame) -> list[tuple[str, str, str]]:
+    """The sign, name and meaning of each mark that stands in this table in place of a number."""
+    threshold = texts.number(content.publish["threshold"])
+    found = [
+        (texts.say(f"{key}_sign"), texts.say(key), texts.say(f"{key}_note", threshold=threshold))
+        for key in (SUPPRESSED, NOT_AVAILABLE, NO_ESTIMATE)
+        if (public["status"] == key).any()
+    ]
+    if np.isinf(public["upper"]).any():
+        found.append(("∞", texts.say("unbounded"), texts.say("unbounded_note")))
+    return found
+
+
+def table_notes(content: Content, texts: Texts) -> list[str]:
+    step = content.publish["round_to"]
+    key = "rounding_note" if step == 1 else "rounding_note_step"
+    notes = [texts.say(key, step=texts.number(step))]
+    return [*notes, texts.say("change_note")] if len(content.years) > 1 else notes
+
+
+def interval_notes(content: Content, texts: Texts, public: pd.DataFrame) -> list[str]:
+    ways = _years_by(content, lambda run: (run["interval"], run["level"], run["replicates"]))
+    notes = [
+        texts.say(
+            f"interval_{kind}_note",
+            years=texts.years(years),
+            level=texts.percent(level),
+            replicates=texts.number(replicates),
+        )
+        for (kind, level, replicates), years in ways.items()
+    ]
+    resampled = [stored.year for stored in content.years if stored.summary["interval"] != "none"]
+    shown = public[(public["status"] == PUBLISHED) & public["year"].isin(resampled)]
+    return [*notes, texts.say("interval_failed_note")] if shown["lower"].isna().any() else notes
+
+
+def method(content: Content, texts: Texts) -> list[str]:
+    """Paragraphs on the registers, the covariates and the model."""
+    latest = content.years[-1]
+    lists = [texts.name(name) for name in latest.summary["lists"]]
+    paragraphs = [texts.say("method_lists", count=len(lists), lists=texts.listing(lists))]
+    if content.covariates:
+        names = texts.listing(map(texts.name, content.covariates))
+        sentences = [texts.say("method_covariates", covariates=names)]
+        if any(stored.frames["counts"].isna().any(axis=None) for stored in content.years):
+            sentences.append(texts.say("method_imputed"))
+        paragraphs.append(" ".join(sentences))
+    searches = _years_by(content, lambda run: (run["search"] or "fixed", run["criterion"]))
+    sentences = [
+        texts.say(f"method_{search}", years=texts.years(years), criterion=str(criterion).upper())
+        for (search, criterion), years in searches.items()
+    ]
+    shared = (
+        [texts.name(name) for name in term if name in latest.summary["lists"]]
+        for term in interactions(latest.summary["model"])
+    )
+    pairs = dict.fromkeys(" × ".join(names) for names in shared if len(names) > 1)
+    key = "method_dependent" if pairs else "method_independent"
+    sentences.append(texts.say(key, year=latest.year, pairs=texts.listing(pairs)))
+    return [*paragraphs, " ".join(sentences)]
+
+
+def estimators(content: Content, texts: Texts) -> list[tuple[str, str]]:
+    """Each estimator's label and description, with the years in which its bias check failed."""
+    flagged = defaultdict(list)
+    for stored in content.years:
+        bias = stored.frames["bias"]
+        totals = bias[(bias[content.covariates] == TOTAL).all(axis=1) & bias["large"].astype(bool)]
+        for name, size in zip(totals["estimator"], totals["bias"], strict=True):
+            flagged[name, "method_too_low" if size < 0 else "method_too_high"].append(stored.year)
+    described = []
+    for name in content.estimators:
+        checks = [
+            texts.say(key, years=texts.years(years))
+            for (estimator, key), years in flagged.items()
+            if estimator == name
+        ]
+        described.append((texts.estimator(name), " ".join([texts.description(name), *checks])))
+    return described
+
+
+def assumptions(texts: Texts) -> list[str]:
+    return [texts.say(f"assumption_{name}") for name in ASSUMPTIONS]
+
+
+def revisions(content: Content, texts: Texts) -> Iterator[str]:
+    """What the public tables show differently since the last release, and why."""
+    last = content.revisions
+    if last is None:
+        yield texts.say("revisions_first")
+        return
+    revised = _revised_years(content)
+    if not revised["some"]:
+        yield texts.say("revisions_none", release=last.release)
+    before = set(last.public["year"][last.public["status"] != NOT_AVAILABLE])
+    now = {stored.year for stored in content.years}
+    for name, years in (revised | {"added": now - before, "withdrawn": before - now}).items():
+        if years:
+            yield texts.say(f"revisions_{name}", years=texts.years(years), release=last.release)
+    by_cause = defaultdict(list)
+    for year in sorted(set.union(*revised.values()) & set(last.causes)):
+        kinds = dict.fromkeys(cause.kind for cause in last.causes[year])
+        by_cause[texts.listing(texts.say(f"cause_{kind}") for kind in kinds)].append(year)
+    for causes, affected in by_cause.items():
+        if causes:
+            yield texts.say("revisions_cause", years=texts.years(affected), causes=causes)
+    if content.reason:
+        yield texts.say("revisions_reason", reason=content.reason)
+
+
+def _revised_years(content: Content) -> dict[str, set[int]]:
+    """The years with other estimates, with other limits only, and with fewer figures."""
+    pairs = public_tables.beside_last_release(content)
+    fewer = (
+        public_tables.last_published(content)["year"].value_counts() - pairs["year"].value_counts()
+    )
+    now, before = pairs[["lower", "upper"]], pairs[["lower_before", "upper_before"]]
+    moved = ~np.isclose(now, before, rtol=0, equal_nan=True).all(axis=1)
+    estimates = set(public_tables.public_revisions(content)["year"])
+    return {
+        "some": estimates,
+        "limits": set(pairs["year"][moved & (pairs["status"] == PUBLISHED)]) - estimates,
+        "suppressed": set(pairs["year"][pairs["status"] == SUPPRESSED]),
+        "dropped": set(fewer.index[fewer > 0]),
+    }
+
+
+def interactions(model: str | None) -> list[tuple[str, ...]]:
+    """The variables of each interaction in a spelled-out model. Backticks guard odd names."""
+    terms = re.findall(r"(?:`[^`]*`|[^\s+`])+", model or "")
+    split = ([name.strip("`") for name in re.findall(r"`[^`]*`|[^:`]+", term)] for term in terms)
+    return [tuple(names) for names in split if len(names) > 1]
+
+
+def _years_by(content: Content, key: Callable[[dict[str, Any]], Any]) -> dict[Any, list[int]]:
+    """Final years keep the settings of their day, so one series can hold several."""
+    years = defaultdict(list)
+    for stored in content.years:
+        years[key(stored.summary)].append(stored.year)
+    return years

@@ -1,0 +1,110 @@
+"""All that the tables and reports of one release are made from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from undercount.publishing.release.stored_year import StoredYear
+
+TOTAL = "_T"  # in a covariate's column: the figure sums over that covariate
+
+Group = tuple[str, ...]  # whom a figure counts: a level, or TOTAL, for each covariate
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Why a year was computed again.
+
+    `kind` is register, setting, model, version or requested. The public report gives the kind in
+    the office's own words; `detail` names the register or key, and stays internal.
+    """
+
+    kind: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Revisions:
+    """How this release differs from the last one.
+
+    release  the number of the last release
+    figures  year, estimator, <covariates>, before, after: the unrounded estimates that changed
+    causes   by year
+    public   the last release's public/series.csv, as `series.read_series` returns it
+    """
+
+    release: int
+    figures: pd.DataFrame
+    causes: Mapping[int, Sequence[Cause]]
+    public: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    """One release's content. The tables depend on the first five fields alone.
+
+    settings  the study file as resolved: name, title and the `publish` table are read here
+    levels    each covariate's levels, in order
+    years     the stored years, in order
+    changes   year, since, estimator, <covariates>, change, lower, upper: `year` less `since`,
+              which is the year before it in the series
+    texts     the office's own sentences, as `texts.read_overrides` returns them
+    """
+
+    settings: Mapping[str, Any]
+    levels: Mapping[str, Sequence[str]]
+    years: Sequence[StoredYear]
+    changes: pd.DataFrame
+    texts: Mapping[str, Any] = field(default_factory=dict)
+    number: int = 1
+    date: str = ""  # ISO 8601
+    reason: str = ""
+    revisions: Revisions | None = None
+    warnings: Sequence[str] = ()  # of the run; each year's own are in its summary
+
+    @property
+    def title(self) -> str:
+        return self.settings["title"]
+
+    @property
+    def publish(self) -> Mapping[str, Any]:
+        return self.settings["publish"]
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(self.levels)
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns that name one figure."""
+        return ["year", "estimator", *self.levels]
+
+    @property
+    def span(self) -> range:
+        """Every year from the first to the last, gaps included."""
+        return range(self.years[0].year, self.years[-1].year + 1)
+
+    @cached_property
+    def estimators(self) -> list[str]:
+        """The headline, then the others that any year has."""
+        stored = (name for year in self.years for name in year.frames["estimates"]["estimator"])
+        return list(dict.fromkeys([self.publish["headline"], *stored]))
+
+    @cached_property
+    def margins(self) -> dict[tuple[str, ...], list[Group]]:
+        """The groups of each published margin. The total comes first, as the empty margin."""
+        named = {frozenset(margin): tuple(margin) for margin in [(), *self.publish["margins"]]}
+        return {margin: self._groups(margin) for margin in named.values()}
+
+    @property
+    def groups(self) -> list[Group]:
+        return [group for groups in self.margins.values() for group in groups]
+
+    def _groups(self, margin: Sequence[str]) -> list[Group]:
+        cells = product(*(self.levels[name] for name in margin))
+        named = (dict(zip(margin, cell, strict=True)) for cell in cells)
+        return [tuple(cell.get(name, TOTAL) for name in self.levels) for cell in named]

@@ -1,0 +1,134 @@
+"""manifest.json: where a release came from, and the checksum of each of its files."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from undercount.publishing.errors import ReleaseError
+from undercount.publishing.release.stored_year import read_json, write_json
+
+FORMAT = 1
+NAME = "manifest.json"
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Basis(_Record):
+    """All that decides one year's figures.
+
+    inputs    by register, a digest of its content for this year
+    linking   the settings that turn those files into counts
+    settings  the settings that turn counts into estimates
+    versions  the digest of the product's code, and the versions of the numerical libraries
+    """
+
+    inputs: dict[str, str]
+    linking: dict[str, Any]
+    settings: dict[str, Any]
+    versions: dict[str, str]
+
+    def fingerprint(self) -> str:
+        return hashlib.sha256(json.dumps(self.model_dump(), sort_keys=True).encode()).hexdigest()
+
+
+class InputRecord(_Record):
+    path: str
+    sha256: str
+
+
+class YearRecord(_Record):
+    """One year of a release. `counts_from` is "stored" where its registers were gone."""
+
+    state: Literal["computed", "reused"]
+    computed_in: int
+    reused_from: int | None = None
+    counts_from: Literal["files", "stored"]
+    inputs: dict[str, InputRecord]
+    seed: int
+    model: str
+    statuses: dict[str, str]
+    contracts: list[dict[str, Any]]
+    fingerprint: str
+    basis: Basis
+
+    @property
+    def has_estimate(self) -> bool:
+        return any(status in ("exists", "boundary") for status in self.statuses.values())
+
+
+class RevisionRecord(_Record):
+    """The release that this one follows, and by year the causes (kind, detail) of any revision."""
+
+    since: int
+    causes: dict[int, list[dict[str, str]]]
+
+
+class Manifest(_Record):
+    """`study_file` is relative to the release's folder, so that the two can move together."""
+
+    format: int = FORMAT
+    release: int
+    time: str
+    reason: str
+    study_file: str
+    study: dict[str, Any]
+    levels: dict[str, list[str]]
+    texts: dict[str, Any]
+    versions: dict[str, str]
+    years: dict[int, YearRecord]
+    revisions: RevisionRecord | None
+    warnings: list[str]
+    contracts: list[dict[str, Any]] = []
+    files: dict[str, str] = {}
+
+    def provenance(self) -> dict[str, Any]:
+        """What the internal report shows. The report's own checksum cannot be in it."""
+        years = {"__all__": {"basis", "contracts"}}
+        hidden: dict[str, Any] = {"files": True, "texts": True, "warnings": True, "years": years}
+        return self.model_dump(mode="json", exclude=hidden)
+
+
+def write_manifest(manifest: Manifest, folder: Path) -> None:
+    write_json(manifest.model_dump(mode="json"), folder / NAME)
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / NAME
+    if not path.is_file():
+        raise ReleaseError(
+            f"{folder} is no release: it has no {NAME}. Name a folder such as out/releases/0001."
+        )
+    content = read_json(path)
+    match content:
+        case {"format": int(stated)} if stated > FORMAT:
+            raise ReleaseError(
+                f"{path} has format {stated}, and this version of undercount reads up to "
+                f"{FORMAT}. Upgrade undercount."
+            )
+    try:
+        return Manifest.model_validate(content)
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        raise ReleaseError(
+            f'{path} is damaged at "{key}". Restore the release from a backup.'
+        ) from None
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def checksums(folder: Path) -> dict[str, str]:
+    """The SHA-256 of every file under `folder` but the manifest, by relative path."""
+    files = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*")}
+    return {
+        name: sha256(path)
+        for name, path in sorted(files.items())
+        if path.is_file() and name != NAME
+    }

@@ -1,0 +1,67 @@
+"""Reading a release: its manifest, its years, and whether its files are as they were written."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+
+from undercount.publishing.errors import ReleaseError
+from undercount.publishing.release.manifest import Manifest, checksums, read_manifest, sha256
+from undercount.publishing.release.series_file import read_series
+from undercount.publishing.release.stored_year import StoredYear, read_year
+
+INTERNAL_SERIES = "internal/series.csv"
+PUBLIC_SERIES = "public/series.csv"
+CHANGES = "internal/changes.csv"
+REVISIONS = "internal/revisions.csv"
+PREVIOUS_PUBLIC = "internal/previous_public_series.csv"
+
+
+def year_folder(release: Path, year: int) -> Path:
+    return release / "internal" / str(year)
+
+
+@dataclass(frozen=True)
+class Release:
+    folder: Path
+    manifest: Manifest
+
+    @classmethod
+    def open(cls, folder: Path) -> Self:
+        return cls(folder, read_manifest(folder))
+
+    @property
+    def number(self) -> int:
+        return self.manifest.release
+
+    def faults(self) -> dict[str, str]:
+        """Each file that is "missing", "added" or "changed" since the release was made."""
+        stated, found = self.manifest.files, checksums(self.folder)
+        return {
+            name: "missing" if name not in found else "changed" if name in stated else "added"
+            for name in sorted(stated | found)
+            if stated.get(name) != found.get(name)
+        }
+
+    def verified(self, name: str) -> Path:
+        """The path of one of the release's files, once its checksum is seen to hold."""
+        path = self.folder / name
+        if not path.is_file() or sha256(path) != self.manifest.files.get(name):
+            raise ReleaseError(
+                f"{path} is not as it was released. Restore it from a backup: "
+                f'"undercount audit {self.folder}" lists all that differs.'
+            )
+        return path
+
+    def series(self) -> pd.DataFrame:
+        return read_series(self.verified(INTERNAL_SERIES))
+
+    def year_files(self, year: int) -> list[Path]:
+        """The files of a year, verified, so that nothing damaged is carried into a new release."""
+        start = f"{year_folder(Path(), year).as_posix()}/"
+        return [self.verified(name) for name in self.manifest.files if name.startswith(start)]
+
+    def year(self, year: int) -> StoredYear:
+        self.year_files(year)
+        return read_year(year_folder(self.folder, year), year)

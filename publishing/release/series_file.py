@@ -1,0 +1,26 @@
+"""Reading the series of a release back."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from undercount.publishing.errors import ReleaseError
+from undercount.publishing.release.safe_csv import from_text
+
+NUMBERS = ["estimate", "lower", "upper"]
+
+
+def read_series(path: Path) -> pd.DataFrame:
+    """Read either series.csv of a release."""
+    try:
+        frame = pd.read_csv(path, dtype=str, keep_default_na=False, na_values=[""])
+        frame = frame.rename(columns=from_text)
+        numbers = [name for name in ("observed", "missed", *NUMBERS) if name in frame]
+        for name in frame.columns[2 : frame.columns.get_loc(numbers[0])]:
+            frame[name] = frame[name].map(from_text)
+        exact = {name: [float(text) for text in frame[name]] for name in numbers}
+        return frame.assign(**exact).astype({"year": int})
+    except (FileNotFoundError, ValueError, KeyError, IndexError):
+        raise ReleaseError(
+            f"{path} is missing or damaged. Restore the release from a backup."
+        ) from None

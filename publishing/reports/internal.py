@@ -1,0 +1,172 @@
+"""The internal report of a release: what needs attention, the series, each year, the provenance."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from undercount.publishing.disclosure import public_tables
+from undercount.publishing.language import method_notes
+from undercount.publishing.release.content import Content
+from undercount.publishing.release.stored_year import StoredYear
+from undercount.publishing.reports import internal_format
+from undercount.publishing.reports.html import Cell, HtmlTable, write_page
+from undercount.publishing.reports.images import Image
+from undercount.publishing.reports.internal_format import ENGLISH, Row, counted, number
+from undercount.publishing.reports.review_items import attention
+from undercount.publishing.reports.year_sections import YearSections
+
+Workers = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+
+def write_internal_report(
+    content: Content,
+    provenance: Mapping[str, Any],
+    pictures: Sequence[Image],
+    path: Path,
+    workers: Workers = map,
+) -> None:
+    """`pictures` show the public total."""
+    changes = {
+        (row["year"], internal_format.group(row, content.covariates)): row
+        for row in content.changes.to_dict("records")
+        if row["estimator"] == content.estimators[0]
+    }
+    public = public_tables.public_series(content)
+    public = public[public["estimator"] == content.estimators[0]].to_dict("records")
+    years = {
+        stored.year: YearSections(
+            stored.frames, stored.summary, _extra(content, stored, changes, public)
+        )
+        for stored in reversed(content.years)
+    }
+    drawn = dict(zip(years, workers(YearSections.sections, list(years.values())), strict=True))
+    plain = {key: each for key, each in provenance.items() if not isinstance(each, Mapping | list)}
+    records = provenance.get("years", {})
+    write_page(
+        "internal.html",
+        path,
+        language="en",
+        title=content.title,
+        content=content,
+        attention=attention(content),
+        pictures=pictures,
+        series=_series(content, years, changes),
+        terms=_terms(content),
+        years=[
+            {
+                "year": stored.year,
+                "line": _line(content, years[stored.year]),
+                "warnings": stored.summary["warnings"],
+                "sections": drawn[stored.year],
+                "contracts": _contracts(stored.contracts),
+                "provenance": list(_flat(records.get(str(stored.year), {}))),
+            }
+            for stored in reversed(content.years)
+        ],
+        contracts=_contracts(provenance.get("contracts", ())),
+        provenance=list(_flat(plain)),
+        provenance_parts=[
+            (key.capitalize(), list(_flat(value)))
+            for key, value in provenance.items()
+            if isinstance(value, Mapping) and value and key != "years"
+        ],
+    )
+
+
+def _extra(
+    content: Content, stored: StoredYear, changes: Mapping[tuple[int, str], Row], public: list[Row]
+) -> dict[str, dict[str, str | Cell]]:
+    """Each margin's change, and what the public sees of it."""
+    columns: dict[str, dict[str, str | Cell]] = {}
+    for (year, name), row in changes.items():
+        if year == stored.year:
+            header = f"Change of {row['estimator']} on {row['since']}"
+            columns.setdefault(header, {})[name] = internal_format.change(row)
+    columns["In public"] = {
+        internal_format.group(row, content.covariates): Cell(
+            ENGLISH.say(row["status"]).lower(),
+            kind="absent" if row["status"] == public_tables.PUBLISHED else "alert",
+        )
+        for row in public
+        if row["year"] == stored.year
+    }
+    return columns
+
+
+def _line(content: Content, year: YearSections) -> str:
+    """What a folded year shows."""
+    total = internal_format.estimate(year.totals.get(content.estimators[0]))
+    line = f"{content.estimators[0]} {total.text}" + (f" ({total.below})" if total.below else "")
+    warnings = len(year.summary["warnings"])
+    return f"{line} · {counted(warnings, 'warning')}" if warnings else line
+
+
+def _series(
+    content: Content, years: Mapping[int, YearSections], changes: Mapping[tuple[int, str], Row]
+) -> HtmlTable:
+    rows: list[list[str | Cell]] = [
+        [
+            str(year),
+            number(own.frames["counts"]["count"].sum()),
+            *(internal_format.estimate(own.totals.get(name)) for name in content.estimators),
+            internal_format.change(changes.get((year, "total"))),
+        ]
+        for year, own in years.items()
+    ]
+    kinds: dict[str, list[int]] = {}
+    for year, own in years.items():
+        kinds.setdefault(internal_format.interval_kind(own.summary), []).append(year)
+    note = " ".join(f"{ENGLISH.years(affected)}: {kind}" for kind, affected in kinds.items())
+    note += (
+        " A change is on the year before in the series, and its interval treats the two years as "
+        "independent."
+    )
+    header = ["Year", "Observed", *content.estimators, f"Change of {content.estimators[0]}"]
+    return HtmlTable("The total, before rounding for the public", header, rows, note=note)
+
+
+def _terms(content: Content) -> HtmlTable | None:
+    """Which interactions each year's model holds: the constant ones first."""
+    held = {
+        stored.year: method_notes.interactions(stored.summary["model"]) for stored in content.years
+    }
+    if not any(held.values()):
+        return None
+    every = [term for terms in held.values() for term in terms]
+    yes, no = Cell("●", meaning="in the model"), Cell("·", kind="absent", meaning="not in it")
+    rows: list[list[str | Cell]] = [
+        [":".join(term), *(yes if term in terms else no for terms in held.values())]
+        for term in sorted(dict.fromkeys(every), key=every.count, reverse=True)
+    ]
+    caption = "The interactions in each year’s model"
+    note = "A term among the lists that comes or goes can move the total by itself."
+    return HtmlTable(caption, ["Term", *map(str, held)], rows, note=note)
+
+
+def _contracts(results: Sequence[Row]) -> tuple[str, HtmlTable] | None:
+    if not results:
+        return None
+    broken = sum(not result["passed"] for result in results)
+    rows: list[list[str | Cell]] = [
+        [
+            result["stage"],
+            result["rule"],
+            "passed" if result["passed"] else Cell("BROKEN", kind="alert"),
+            number(result["checked"]),
+            number(result["violations"]),
+        ]
+        for result in results
+    ]
+    header = ["Stage", "Rule", "Result", "Rows checked", "Violations"]
+    verdict = f"{counted(len(results), 'rule')}, {f'{broken} broken' if broken else 'all passed'}"
+    return verdict, HtmlTable("Contract results", header, rows, keys=2, words=1)
+
+
+def _flat(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
+    """The leaves of the manifest, under dotted names."""
+    if isinstance(value, Mapping):
+        for name, inner in value.items():
+            yield from _flat(inner, f"{key}.{name}" if key else str(name))
+    elif value not in (None, "", []):
+        yield key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,75 @@
+"""Numbers and names as the internal report writes them. It is in English only."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from undercount.publishing.language.texts import load_texts
+from undercount.publishing.release.content import TOTAL
+from undercount.publishing.reports.html import Cell
+
+ENGLISH = load_texts("en", {}, {})
+MISSING = "–"
+
+Row = Mapping[str, Any]
+
+
+def number(value: float | None, decimals: int = 0, signed: bool = False) -> str:
+    return (
+        MISSING if value is None or math.isnan(value) else ENGLISH.number(value, decimals, signed)
+    )
+
+
+def percent(share: float, signed: bool = False) -> str:
+    return f"{number(100 * share, 1, signed)}%" if math.isfinite(share) else MISSING
+
+
+def limits(row: Row, signed: bool = False) -> str:
+    if pd.isna(row["lower"]):
+        return ""
+    return f"{number(row['lower'], 0, signed)} to {number(row['upper'], 0, signed)}"
+
+
+def estimate(row: Row | None) -> Cell:
+    """A row of the estimates with its interval, or the status that says why there is none."""
+    if row is None:
+        return Cell(MISSING)
+    if pd.isna(row["estimate"]):
+        return Cell(row["status"], kind="alert")
+    return Cell(number(row["estimate"]), limits(row))
+
+
+def change(row: Row | None) -> Cell:
+    if row is None:
+        return Cell(MISSING)
+    return Cell(number(row["change"], signed=True), limits(row, signed=True))
+
+
+def group(row: Row, covariates: Iterable[str]) -> str:
+    levels = {name: "unknown" if pd.isna(row[name]) else row[name] for name in covariates}
+    return (
+        ", ".join(f"{name} {level}" for name, level in levels.items() if level != TOTAL) or "total"
+    )
+
+
+def pattern(row: Row, lists: Iterable[str]) -> str:
+    return " + ".join(name for name in lists if row[name])
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def interval_kind(summary: Row) -> str:
+    if summary["interval"] == "none":
+        return "None: no bootstrap was asked for."
+    kind = {
+        "fixed": "with the model fixed in advance.",
+        "conditional": "conditional on the chosen model. They leave out the uncertainty of the "
+        "search, and may be too narrow; the reselect setting includes it.",
+        "reselect": "with the whole search repeated in each.",
+    }[summary["interval"]]
+    level, replicates = ENGLISH.percent(summary["level"]), number(summary["replicates"])
+    return f"{level} bootstrap intervals from {replicates} replicates, {kind}"

@@ -1,0 +1,274 @@
+"""The public report and its figures. Every number in it comes from the protected tables."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from undercount.estimators.plots.style import WIDTH
+from undercount.publishing.disclosure import public_tables
+from undercount.publishing.disclosure.public_tables import PUBLISHED
+from undercount.publishing.exports.write import DOWNLOADS
+from undercount.publishing.language import method_notes
+from undercount.publishing.language.texts import Texts, texts_of, year_range
+from undercount.publishing.release.content import TOTAL, Content, Group
+from undercount.publishing.reports import images
+from undercount.publishing.reports.html import Cell, HtmlTable, write_page
+from undercount.publishing.reports.images import Image
+from undercount.publishing.reports.series_figure import Panel, series_figure
+
+PANELS_IN_A_FIGURE = 6  # what fits on a printed page
+MOST_PANELS = 60  # in one report, to keep it small
+MOST_COLUMNS = 6  # a margin with more groups is split over several tables
+
+Margin = tuple[str, ...]
+
+
+def write_public_report(content: Content, folder: Path) -> list[Image]:
+    """Write report.html and figures/ into the public folder. Returns the picture of the total."""
+    report = PublicReport(content)
+    headline, *others = content.estimators
+    texts, public = report.texts, report.public
+    figures = report.figures(folder / "figures")
+    write_page(
+        "public.html",
+        folder / "report.html",
+        language=texts.language,
+        say=texts.say,
+        title=report.title,
+        release=_release(content, texts),
+        opening=report.opening(),
+        headline=texts.estimator(headline),
+        interval_label=report.interval_label(),
+        without_intervals="" if public["lower"].notna().any() else "_no_intervals",
+        figures=figures,
+        total_table=report.total_table(),
+        tables=report.margin_tables(headline),
+        other_tables=[(texts.estimator(name), report.margin_tables(name)) for name in others],
+        signs=method_notes.signs(content, texts, public),
+        table_notes=method_notes.table_notes(content, texts),
+        downloads=texts.listing(DOWNLOADS),
+        revisions=list(method_notes.revisions(content, texts)),
+        revision_tables=report.revision_tables(),
+        method=method_notes.method(content, texts),
+        estimators=method_notes.estimators(content, texts),
+        intervals=method_notes.interval_notes(content, texts, public),
+        assumptions=method_notes.assumptions(texts),
+    )
+    return figures[0][1]
+
+
+def _release(content: Content, texts: Texts) -> str:
+    if not content.date:
+        return texts.say("release", number=content.number)
+    day = date.fromisoformat(content.date[:10])
+    return texts.say(
+        "release_dated", number=content.number, day=day.day, month=day.month, year=day.year
+    )
+
+
+class PublicReport:
+    """The parts of the report, over one look-up of the public figures and changes."""
+
+    def __init__(self, content: Content) -> None:
+        self.content = content
+        self.texts = texts_of(content)
+        self.title = self.texts.say("title", title=content.title)
+        self.public = public_tables.public_series(content)
+        self.figure = self._by_key(self.public)
+        self.change = self._by_key(public_tables.public_changes(content))
+        self.latest = content.years[-1].year
+        self.total = content.groups[0]
+
+    def opening(self) -> list[str]:
+        """The latest total with its interval, then its change."""
+        texts, key = self.texts, (self.latest, self.content.estimators[0], *self.total)
+        row = self.figure[key]
+        if row["status"] != PUBLISHED:
+            return [texts.say(f"headline_{row['status']}", year=self.latest)]
+        upper = row["upper"]
+        form = "" if np.isnan(upper) else "_unbounded" if np.isinf(upper) else "_interval"
+        level = texts.percent(self.content.years[-1].summary["level"])
+        numbers = {name: texts.number(row[name]) for name in public_tables.NUMBERS}
+        sentences = [texts.say(f"headline{form}", year=self.latest, level=level, **numbers)]
+        change = self.change.get(key)
+        if change and change["status"] == PUBLISHED:
+            size = change["change"]
+            way = "more" if size > 0 else "fewer" if size < 0 else "none"
+            sentences.append(
+                texts.say(f"change_{way}", change=texts.number(abs(size)), since=change["since"])
+            )
+            if not np.isnan(change["lower"]):
+                clear = "clear" if change["lower"] > 0 or change["upper"] < 0 else "unclear"
+                sentences.append(texts.say(f"change_{clear}", **self._limits(change, signed=True)))
+        return sentences
+
+    def figures(self, folder: Path) -> list[tuple[str, list[Image], str]]:
+        """Save the figures, and return for each margin a heading, its pictures and a remark."""
+        folder.mkdir(parents=True, exist_ok=True)
+        sections: list[tuple[str, list[Image], str]] = []
+        room = MOST_PANELS
+        for number, (margin, groups) in enumerate(self.content.margins.items()):
+            if len(groups) > room:
+                remark = self.texts.say("figure_left_out", margin=self._margin_name(margin))
+                sections.append((self._heading(margin), [], remark))
+                continue
+            room -= len(groups)
+            parts = _split(groups, PANELS_IN_A_FIGURE)
+            stem = "-".join([str(number + 1), *map(_file_name, margin or ["total"])])[:80]
+            pictures = [
+                self._picture(part, folder, stem + (f"-{count}" if len(parts) > 1 else ""))
+                for count, part in enumerate(parts, start=1)
+            ]
+            sections.append((self._heading(margin) if margin else "", pictures, ""))
+        return sections
+
+    def panel(self, group: Group) -> Panel:
+        chosen = (self.public[self.content.covariates] == list(group)).all(axis=1)
+        return Panel(self._group(group), self.public[chosen])
+
+    def _picture(self, groups: Sequence[Group], folder: Path, stem: str) -> Image:
+        panels = [self.panel(group) for group in groups]
+        footer = [self.title, self.interval_label()]  # a saved figure travels without the report
+        wide = series_figure(panels, self.texts, footer=[line for line in footer if line])
+        drawing = images.svg(wide)
+        (folder / f"{stem}.svg").write_bytes(drawing)
+        (folder / f"{stem}.png").write_bytes(images.png(wide))
+        alternative = self.texts.say(
+            "figure_alternative",
+            first=self.content.span[0],
+            last=self.latest,
+            groups="; ".join(panel.title for panel in panels),
+        )
+        narrow = images.svg(series_figure(panels, self.texts, WIDTH))
+        return Image(images.address(drawing), alternative, narrow=images.address(narrow))
+
+    def interval_label(self) -> str:
+        """Which intervals a figure or table shows, in a few words."""
+        summaries = (stored.summary for stored in self.content.years)
+        ways = dict.fromkeys((each["level"], each["interval"]) for each in summaries)
+        say, percent = self.texts.say, self.texts.percent
+        return " ".join(
+            say("interval_label", level=percent(level), kind=say(f"interval_{kind}"))
+            for level, kind in ways
+            if kind != "none"
+        )
+
+    def total_table(self) -> HtmlTable:
+        say, estimators = self.texts.say, self.content.estimators
+        columns = [(name, *self.total) for name in estimators]
+        header = [say("year"), *map(self.texts.estimator, estimators)]
+        return HtmlTable(say("table_total"), header, self._year_rows(columns))
+
+    def margin_tables(self, estimator: str) -> list[HtmlTable]:
+        """One estimator's figures for each margin, and their changes in the latest year."""
+        say, name = self.texts.say, self.texts.estimator(estimator)
+        tables = [
+            HtmlTable(
+                say("table_caption", heading=self._heading(margin), estimator=name),
+                [say("year"), *map(self._group, part)],
+                self._year_rows([(estimator, *group) for group in part]),
+            )
+            for margin, groups in self.content.margins.items()
+            if margin
+            for part in _split(groups, MOST_COLUMNS)
+        ]
+        return [*tables, self._change_table(estimator)] if self.change else tables
+
+    def _change_table(self, estimator: str) -> HtmlTable:
+        say, years = self.texts.say, [stored.year for stored in self.content.years[-2:]]
+        rows: list[list[str | Cell]] = [
+            [
+                self._full_group(group),
+                *(self._cell(self.figure[year, estimator, *group]) for year in years),
+                self._cell(self.change[self.latest, estimator, *group], "change"),
+            ]
+            for group in self.content.groups
+        ]
+        name = self.texts.estimator(estimator)
+        caption = say("table_changes", since=years[0], year=years[1], estimator=name)
+        return HtmlTable(caption, [say("group"), *map(str, years), say("change")], rows)
+
+    def _year_rows(self, columns: Sequence[tuple[str, ...]]) -> list[list[str | Cell]]:
+        """A row for each year, the latest first. A run of gap years shares one."""
+        stored = {each.year for each in self.content.years}
+        runs = groupby(self.content.span, lambda year: year if year in stored else None)
+        return [
+            [year_range(run), *(self._cell(self.figure[run[0], *column]) for column in columns)]
+            for run in reversed([list(run) for _, run in runs])
+        ]
+
+    def _cell(self, row: dict[str, Any], measure: str = "estimate") -> Cell:
+        say, status, signed = self.texts.say, row["status"], measure == "change"
+        if status != PUBLISHED:
+            return Cell(say(f"{status}_sign"), kind="absent", meaning=say(status))
+        limits = "" if np.isnan(row["lower"]) else say("range", **self._limits(row, signed))
+        return Cell(self.texts.number(row[measure], signed=signed), limits)
+
+    def _limits(self, row: dict[str, Any], signed: bool) -> dict[str, str]:
+        return {name: self.texts.number(row[name], signed=signed) for name in ("lower", "upper")}
+
+    def revision_tables(self) -> list[tuple[str, HtmlTable]]:
+        """For each estimator with a revision, the headline first: a label and the table."""
+        say, number = self.texts.say, self.texts.number
+        header = [say(key) for key in ("year", "group", "before", "after", "difference")]
+        rows: dict[str, list[list[str | Cell]]] = defaultdict(list)
+        for key, row in self._by_key(public_tables.public_revisions(self.content)).items():
+            year, estimator, *group = key
+            change = row["estimate"] - row["estimate_before"]
+            after = self._cell(row | {"lower": np.nan})
+            difference = "" if np.isnan(change) else number(change, signed=True)
+            rows[estimator].append(
+                [
+                    str(year),
+                    self._full_group(tuple(group)),
+                    number(row["estimate_before"]),
+                    after,
+                    difference,
+                ]
+            )
+        labels = {
+            name: self.texts.estimator(name) for name in self.content.estimators if name in rows
+        }
+        return [
+            (label, HtmlTable(say("revisions_table", estimator=label), header, rows[name], keys=2))
+            for name, label in labels.items()
+        ]
+
+    def _by_key(self, frame: pd.DataFrame) -> dict[tuple[Any, ...], dict[str, Any]]:
+        keys = self.content.keys
+        return {tuple(row[name] for name in keys): row for row in frame.to_dict("records")}
+
+    def _group(self, group: Group) -> str:
+        return self.texts.group(self.content.covariates, group)
+
+    def _full_group(self, group: Group) -> str:
+        """With its covariates named, for a table that mixes margins."""
+        margin = [
+            name
+            for name, level in zip(self.content.covariates, group, strict=True)
+            if level != TOTAL
+        ]
+        return (
+            f"{self._margin_name(margin)}: {self._group(group)}" if margin else self._group(group)
+        )
+
+    def _margin_name(self, margin: Sequence[str]) -> str:
+        return self.texts.listing(map(self.texts.name, margin))
+
+    def _heading(self, margin: Margin) -> str:
+        return self.texts.say("by", margin=self._margin_name(margin))
+
+
+def _split(groups: Sequence[Group], most: int) -> list[Sequence[Group]]:
+    return [groups[start : start + most] for start in range(0, len(groups), most)]
+
+
+def _file_name(name: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "_", name.lower())

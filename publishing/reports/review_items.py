@@ -1,0 +1,160 @@
+"""What the responsible statistician should look at before signing a release."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from undercount.publishing.comparison.revisions import describe
+from undercount.publishing.disclosure import public_tables
+from undercount.publishing.disclosure.proof import warnings_across_releases
+from undercount.publishing.language.method_notes import interactions
+from undercount.publishing.release.content import TOTAL, Content
+from undercount.publishing.reports import internal_format
+from undercount.publishing.reports.internal_format import ENGLISH, counted, number, percent
+
+LARGE_CHANGE = 0.10
+ALIKE = 20  # warnings of one kind start and end with so many equal letters, numbers aside
+
+
+@dataclass(frozen=True)
+class Item:
+    """`others` are items of the same kind, folded away so that twelve years stay readable."""
+
+    topic: str
+    text: str
+    others: Sequence[str] = ()
+
+
+def attention(content: Content) -> list[Item]:
+    return [
+        *_folded("Disclosure across releases", warnings_across_releases(content)[::-1]),
+        *_statuses(content),
+        *_revisions(content),
+        *(Item("This run", text) for text in content.warnings),
+        *_warnings(content),
+        *_large_changes(content),
+        *_disclosure(content),
+    ]
+
+
+def _folded(topic: str, lines: Sequence[str]) -> Iterator[Item]:
+    if lines:
+        yield Item(topic, lines[0], lines[1:])
+
+
+def _statuses(content: Content) -> Iterator[Item]:
+    years = defaultdict(list)
+    for stored in content.years:
+        for name, status in stored.summary["statuses"].items():
+            if status != "exists":
+                years[name, status].append(stored.year)
+    for (name, status), affected in years.items():
+        meaning = "Its estimate is a limit" if status == "boundary" else "It has no estimate"
+        yield Item("Status", f"{name} is {status} in {ENGLISH.years(affected)}. {meaning} there.")
+
+
+def _warnings(content: Content) -> Iterator[Item]:
+    kinds = defaultdict(list)
+    for stored in reversed(content.years):
+        for text in stored.summary["warnings"]:
+            form = re.sub(r"[-+]?\d[\d,.]*", "#", text)
+            kinds[form[:ALIKE], form[-ALIKE:]].append((stored.year, text))
+    for found in kinds.values():
+        topic = f"Warning for {ENGLISH.years(year for year, _ in found)}"
+        yield from _folded(
+            topic, [f"In {year}: {text}" if found[1:] else text for year, text in found]
+        )
+
+
+def _revisions(content: Content) -> Iterator[Item]:
+    """An item for each set of causes, with the latest year that it touched."""
+    if content.revisions is None:
+        return
+    by_cause = defaultdict(list)
+    for year, own in reversed(list(content.revisions.figures.groupby("year"))):
+        causes = describe(content.revisions.causes.get(year, ()))
+        by_cause[causes].append((year, f"{year}: {_revised(own, content.estimators[0])}"))
+    for causes, found in by_cause.items():
+        years, lines = zip(*found, strict=True)
+        topic = f"{ENGLISH.years(years)} revised since release {content.revisions.release}"
+        yield Item(topic, f"{lines[0]} Why: {causes}." if causes else lines[0], lines[1:])
+
+
+def _revised(figures: pd.DataFrame, headline: str) -> str:
+    withdrawn = int(figures["after"].isna().sum())
+    counts = {"changed": len(figures) - withdrawn, "withdrawn": withdrawn}
+    text = ", ".join(f"{counted(count, 'figure')} {how}" for how, count in counts.items() if count)
+    totals = figures[(figures[figures.columns[2:-2]] == TOTAL).all(axis=1)].dropna()
+    for before, after in totals.loc[totals["estimator"] == headline, ["before", "after"]].values:
+        share = percent(after / before - 1, signed=True)
+        text += f". The {headline} total went from {number(before)} to {number(after)} ({share})"
+    return f"{text}."
+
+
+def _large_changes(content: Content) -> Iterator[Item]:
+    """Large changes of the headline: in the total, and in a margin where chance is no excuse."""
+    if content.changes.empty:
+        return
+    changes = content.changes[content.changes["estimator"] == content.estimators[0]]
+    now = changes[content.keys].merge(public_tables.internal_series(content), how="left")[
+        "estimate"
+    ]
+    shares = changes["change"] / (now.to_numpy() - changes["change"])
+    lines = defaultdict(list)
+    for share, row in zip(shares, changes.to_dict("records"), strict=True):
+        name, by_chance = (
+            internal_format.group(row, content.covariates),
+            row["lower"] <= 0 <= row["upper"],
+        )
+        if abs(share) >= LARGE_CHANGE and (name == "total" or not by_chance):
+            interval = internal_format.limits(row, signed=True)
+            lines["the total" if name == "total" else "margins"].append(
+                f"{row['since']} to {row['year']}, {name}: {number(row['change'], signed=True)} "
+                f"({percent(share, signed=True)}{interval and f'; interval {interval}'})"
+                f"{', which may be chance' if by_chance else ''}.{_new_dependence(content, row)}"
+            )
+    for where in sorted(lines, reverse=True):
+        yield from _folded(f"Large change in {where}", lines[where][::-1])
+
+
+def _new_dependence(content: Content, change: internal_format.Row) -> str:
+    """A term among the lists that comes or goes is the usual cause of a jump."""
+    ends = [each for each in content.years if each.year in (change["since"], change["year"])]
+    before, after = (
+        {
+            term
+            for term in interactions(each.summary["model"])
+            if set(term) <= set(each.summary["lists"])
+        }
+        for each in ends
+    )
+    moves = [f"gained {':'.join(term)}" for term in sorted(after - before)]
+    moves += [f"lost {':'.join(term)}" for term in sorted(before - after)]
+    return f" The model {ENGLISH.listing(moves)}." if moves else ""
+
+
+def _disclosure(content: Content) -> Iterator[Item]:
+    public = public_tables.public_series(content)
+    estimates = pd.concat(each.frames["estimates"].assign(year=each.year) for each in content.years)
+    shown = public.merge(estimates[[*content.keys, "known", "observed"]], on=content.keys)
+    telling = np.isclose(shown["estimate"], shown["observed"], rtol=0, atol=0.5)
+    telling |= shown["lower"] == shown["known"]
+    cases = {
+        "Suppressed in the public tables": public[public["status"] == public_tables.SUPPRESSED],
+        "A public number equals the count of people seen, which round_to can hide": shown[telling],
+    }
+    for topic, rows in cases.items():
+        groups: dict[int, dict[str, None]] = defaultdict(dict)
+        for row in rows.to_dict("records"):
+            groups[row["year"]][internal_format.group(row, content.covariates)] = None
+        lines = [f"{year}: {_some(list(names))}." for year, names in reversed(groups.items())]
+        yield from _folded(topic, lines)
+
+
+def _some(names: Sequence[str], most: int = 8) -> str:
+    rest = f"; and {len(names) - most:,} more" if len(names) > most else ""
+    return "; ".join(names[:most]) + rest

@@ -1,0 +1,43 @@
+"""Writing the reports. Each is a function of its arguments alone, so an audit can redo it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from undercount.publishing.release.content import Content
+from undercount.publishing.reports.html import write_page
+from undercount.publishing.reports.internal import Workers, write_internal_report
+from undercount.publishing.reports.public import write_public_report
+from undercount.publishing.reports.review_items import Item
+from undercount.publishing.reports.year_sections import YearSections
+
+
+def write_reports(
+    content: Content, provenance: Mapping[str, Any], folder: Path, workers: Workers = map
+) -> None:
+    """Write both reports and the public figures into a release's folder.
+
+    Drawing the years takes most of the time. `workers` maps over them, and may use other processes.
+    """
+    total = write_public_report(content, folder / "public")
+    write_internal_report(content, provenance, total, folder / "internal" / "report.html", workers)
+
+
+def write_table_report(
+    frames: Mapping[str, pd.DataFrame], summary: Mapping[str, Any], path: Path
+) -> None:
+    """Write the internal report of a single table."""
+    at_limit = [name for name, status in summary["statuses"].items() if status == "boundary"]
+    statuses = [
+        Item("Status", f"{name} is boundary. Its estimate is a limit.") for name in at_limit
+    ]
+    write_page(
+        "table.html",
+        path,
+        language="en",
+        title=f"Population estimate from {', '.join(summary['lists'])}",
+        attention=[*statuses, *(Item("Warning", text) for text in summary["warnings"])],
+        sections=YearSections(frames, summary).sections(),
+    )

@@ -1,0 +1,419 @@
+"""What the internal report shows of one table: a year of a release, or `estimate --report`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from undercount.estimators.plots import diagnostics
+from undercount.publishing.release.content import TOTAL
+from undercount.publishing.reports import images, internal_format
+from undercount.publishing.reports.html import Cell, HtmlTable
+from undercount.publishing.reports.images import Image
+from undercount.publishing.reports.internal_format import Row, counted, number, percent
+
+MOST_ROWS = 150  # of margins or strata; the release's CSV files hold them all
+MOST_PATTERNS = 4  # corrected patterns with a column of their own
+TOP = 6  # models and residuals
+
+REASONS = {
+    "no_identifier": "No identifier",
+    "duplicate": "Duplicate",
+    "filtered": "Filtered",
+    "outside_spell": "Outside the spell",
+    "out_of_scope": "Out of scope",
+}
+
+
+@dataclass(frozen=True)
+class ReportSection:
+    title: str
+    text: str = ""
+    facts: Sequence[tuple[str, str]] = ()
+    pictures: Sequence[Image | None] = ()
+    tables: Sequence[HtmlTable | None] = ()
+
+
+@dataclass
+class YearSections:
+    """`extra` holds further columns for the table of margins: a header, and a cell by group."""
+
+    frames: Mapping[str, pd.DataFrame]
+    summary: Mapping[str, Any]
+    extra: Mapping[str, Mapping[str, str | Cell]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.lists: list[str] = self.summary["lists"]
+        self.covariates = list(self.summary["covariates"])
+        self.estimators = list(self.summary["statuses"])
+        self.by_group: dict[tuple[str, ...], dict[str, Row]] = {}
+        for row in self._rows("estimates"):
+            key = tuple(row[name] for name in self.covariates)
+            self.by_group.setdefault(key, {})[row["estimator"]] = row
+        self.totals = self.by_group[(TOTAL,) * len(self.covariates)]
+
+    def sections(self) -> list[ReportSection]:
+        parts = (
+            self._estimates,
+            self._records,
+            self._imputation,
+            self._search,
+            self._strata,
+            self._checks,
+        )
+        return [section for part in parts if (section := part())]
+
+    def _rows(self, name: str) -> list[Row]:
+        return self.frames[name].to_dict("records") if name in self.frames else []
+
+    def _estimates(self) -> ReportSection:
+        summary = self.summary
+        facts = [
+            ("Model", f"{summary['model']} ({counted(summary['parameters'], 'parameter')})"),
+            ("Intervals", internal_format.interval_kind(summary)),
+            *((f"No estimate: {name}", reason) for name, reason in summary["reasons"].items()),
+        ]
+        if profile := summary["profile"]:
+            upper = float("inf") if profile["upper"] is None else profile["upper"]
+            limits = internal_format.limits({"lower": profile["lower"], "upper": upper})
+            facts.append(("Profile interval of ml", f"{limits}, given the model."))
+        return ReportSection("Estimates", facts=facts, tables=[self._totals(), self._margins()])
+
+    def _totals(self) -> HtmlTable:
+        header = ["Estimator", "Status", "Observed", "Missed", "Estimate", "Standard error"]
+        resampled = self.summary["interval"] != "none"
+        rows: list[list[str | Cell]] = []
+        for name, row in self.totals.items():
+            status = Cell(row["status"], kind="" if row["status"] == "exists" else "alert")
+            figures = [number(row[key]) for key in ("observed", "missed")]
+            rows.append(
+                [
+                    name,
+                    status,
+                    *figures,
+                    Cell(number(row["estimate"]), kind="strong"),
+                    number(row["se"]),
+                ]
+            )
+            if resampled:
+                rows[-1] += [_limit(row, "lower"), _limit(row, "upper")]
+                rows[-1] += [number(row["infinite"]), number(row["failed"])]
+        if not resampled:
+            return HtmlTable("The total", header, rows, words=1)
+        header += ["Lower limit", "Upper limit", "Infinite replicates", "Failed replicates"]
+        note = "Under each limit is its Monte Carlo error: how much another seed would move it."
+        if (self.frames["estimates"]["upper"] == float("inf")).any():
+            note += " A limit of ∞ means that in too many replicates an overlap came out empty."
+        return HtmlTable("The total", header, rows, words=1, note=note)
+
+    def _margins(self) -> HtmlTable | None:
+        if not self.covariates:
+            return None
+        count = len(self.frames["replicates"]) // len(self.estimators)  # the total and the margins
+        rows = []
+        for own in list(self.by_group.values())[: min(count, MOST_ROWS)]:
+            first = own[self.estimators[0]]
+            name = internal_format.group(first, self.covariates)
+            extra = [cells.get(name, "") for cells in self.extra.values()]
+            rows.append(
+                [
+                    name,
+                    number(first["observed"]),
+                    *map(internal_format.estimate, own.values()),
+                    *extra,
+                ]
+            )
+        header = ["Group", "Observed", *self.estimators, *self.extra]
+        return HtmlTable("By margin", header, rows, note=_cut_short(count))
+
+    def _records(self) -> ReportSection:
+        counts = self.frames["counts"]
+        people = f"{number(counts['count'].sum())} people are on at least one list."
+        upset = _picture(
+            "People on each combination of lists", diagnostics.overlap, counts, self.lists
+        )
+        overlaps = [
+            [f"{row['register']} and {row['other']}", number(row["people"])]
+            for row in self._rows("overlaps")
+        ]
+        tables = [
+            _table("People on both of two lists", ["Lists", "People"], overlaps),
+            self._account(),
+            self._disagreements(),
+            self._unknowns(),
+        ]
+        return ReportSection("Records and overlap", people, pictures=[upset], tables=tables)
+
+    def _account(self) -> HtmlTable | None:
+        columns = {"read": "Read", "kept": "Kept", **REASONS}
+        rows = [
+            [row["register"], *(number(row[key]) for key in columns)]
+            for row in self._rows("account")
+        ]
+        return _table(
+            "The account of records: read = kept + dropped", ["Register", *columns.values()], rows
+        )
+
+    def _disagreements(self) -> HtmlTable | None:
+        rows = [
+            [
+                row["covariate"],
+                f"within {row['other']}"
+                if row["register"] == row["other"]
+                else f"{row['register']} and {row['other']}",
+                number(row["people"]),
+                number(row["compared"]),
+            ]
+            for row in self._rows("disagreements")
+            if row["people"]
+        ]
+        return _table("Disagreements", ["Covariate", "Registers", "People", "Out of"], rows, keys=2)
+
+    def _unknowns(self) -> HtmlTable | None:
+        shares: dict[str, dict[str, str]] = {}
+        for row in self._rows("unknowns"):
+            name = "after linking" if row["register"] == TOTAL else row["register"]
+            shares.setdefault(name, {})[row["covariate"]] = percent(row["share"])
+        rows = [
+            [name, *(own.get(each, internal_format.MISSING) for each in self.covariates)]
+            for name, own in shares.items()
+        ]
+        return _table("People whose covariate is unknown", ["Register", *self.covariates], rows)
+
+    def _imputation(self) -> ReportSection | None:
+        counts, imputed = self.frames["counts"], self.frames["imputed"]
+        partial = counts["count"][counts.isna().any(axis=1)].sum()
+        if not partial:
+            return (
+                ReportSection("What EM imputed", "Nothing: no covariate is unknown.")
+                if self.covariates
+                else None
+            )
+        model = self.summary["impute_with"] or "the chosen model"
+        text = (
+            f"{number(partial)} people ({percent(partial / counts['count'].sum())}) have an "
+            f"unknown covariate. EM spread them over the strata under {model}."
+        )
+        rows = []
+        for name, levels in self.summary["covariates"].items():
+            if counts[name].isna().any():
+                known = counts.groupby(name)["count"].sum().reindex(levels, fill_value=0)
+                completed = imputed.groupby(name)["completed"].sum(min_count=1).reindex(levels)
+                rows += [
+                    [f"{name} {level}", number(seen), number(total - seen, 1), number(total, 1)]
+                    for level, seen, total in zip(levels, known, completed, strict=True)
+                ]
+        header = ["Level", "Known", "Imputed", "Completed"]
+        table = HtmlTable("People by level", header, rows[:MOST_ROWS], note=_cut_short(len(rows)))
+        picture = _picture(
+            "Imputed people, by pattern", diagnostics.imputation, imputed, self.lists
+        )
+        return ReportSection("What EM imputed", text, pictures=[picture], tables=[table])
+
+    def _search(self) -> ReportSection | None:
+        summary, models = self.summary, self.frames["models"]
+        if not summary["search"]:
+            return None
+        criterion = summary["criterion"]
+        name = criterion.upper()
+        way = "A stepwise search" if summary["search"] == "stepwise" else "A search of all models"
+        text = f"{way} by {name} tried {counted(len(models), 'model')}."
+        if passed_over := int(models["estimate"].isna().sum()):
+            text += f" It passed over {passed_over:,} with no estimate."
+        if spread := summary["spread"]:
+            text += (
+                f" Within 2 of the best {name}: {counted(spread['models'], 'model')}, with ML "
+                f"totals from {number(spread['lowest'])} to {number(spread['highest'])}. The mean "
+                f"of all models by their AIC weights is {number(spread['weighted'])}."
+            )
+        pictures = [
+            _picture("The path of the search", diagnostics.search, models, criterion),
+            _picture(
+                f"The total against {name}, for the models tried",
+                diagnostics.models,
+                models,
+                criterion,
+            ),
+            _picture(
+                "How often each term was chosen in the replicates",
+                diagnostics.terms,
+                self.frames["terms"],
+            ),
+        ]
+        return ReportSection("The search", text, pictures=pictures, tables=[self._best_models()])
+
+    def _best_models(self) -> HtmlTable | None:
+        criterion, chosen = self.summary["criterion"], self.summary["model"].split(" + ")
+        best = self.frames["models"].dropna(subset="estimate").nsmallest(TOP, criterion)
+        rows = []
+        for row in best.to_dict("records"):
+            terms = row["model"].split(" + ")
+            moves = [f"with {term}" for term in terms if term not in chosen]
+            moves += [f"without {term}" for term in chosen if term not in terms]
+            gap = row[criterion] - best[criterion].min()
+            figures = [number(row["parameters"]), number(gap, 1), percent(row["weight"])]
+            rows.append([", ".join(moves) or "the chosen model", *figures, number(row["estimate"])])
+        return _table(
+            "The best models",
+            ["Model", "Parameters", f"{criterion.upper()} above best", "AIC weight", "Total (ML)"],
+            rows,
+        )
+
+    def _strata(self) -> ReportSection:
+        """The paper's Table 6."""
+        corrected = self._corrected_counts()
+        base = "ml" if "ml" in self.estimators else self.estimators[0]
+        others = [name for name in self.estimators if name != base]
+        strata = [(key, own) for key, own in self.by_group.items() if TOTAL not in key]
+        rows = []
+        for key, own in strata[:MOST_ROWS]:
+            overlaps = [cells[key] for cells in corrected.values()]
+            rows.append(
+                [
+                    *(key or ["total"]),
+                    number(own[base]["observed"]),
+                    *(
+                        Cell(
+                            number(count, 2 if count < 1000 else 0),
+                            kind="alert" if count < 1 else "",
+                        )
+                        for count in overlaps
+                    ),
+                    *(number(own[name]["estimate"]) for name in (base, *others)),
+                    *(
+                        number(own[name]["estimate"] - own[base]["estimate"], signed=True)
+                        for name in others
+                    ),
+                ]
+            )
+        keys = self.covariates or ["Stratum"]
+        header = [*keys, "Observed", *corrected, base, *others]
+        header += [f"{name} − {base}" for name in others]
+        text = (
+            "Chapman’s correction adds to the patterns shown here, in every stratum. A count under "
+            "one person is in bold: there the correction outweighs the data."
+        )
+        table = HtmlTable(
+            "Each stratum’s estimates, and how they differ",
+            header,
+            rows,
+            keys=len(keys),
+            note=_cut_short(len(strata)),
+        )
+        return ReportSection("Strata", text if corrected else "", tables=[table])
+
+    def _corrected_counts(self) -> dict[str, dict[tuple[str, ...], float]]:
+        """The completed count of each corrected pattern by stratum, or of all together if many."""
+        cells = self.frames["corrections"]
+        apart = len(cells.drop_duplicates(self.lists)) <= MOST_PATTERNS
+        columns: dict[str, dict[tuple[str, ...], float]] = {}
+        for row in cells.to_dict("records"):
+            name = (
+                f"Only {internal_format.pattern(row, self.lists)}"
+                if apart
+                else "Sum of the corrected patterns"
+            )
+            column, key = columns.setdefault(name, {}), tuple(row[each] for each in self.covariates)
+            column[key] = column.get(key, 0) + row["completed"]
+        return columns
+
+    def _checks(self) -> ReportSection:
+        frames, fit = self.frames, self.summary["fit"]
+        text = f"Deviance {number(fit['deviance'], 1)} on {counted(fit['df'], 'degree')} of freedom"
+        if fit["p_value"] is None:
+            text += ", so the fit cannot be tested."
+        else:
+            text += " (p < 0.001)." if fit["p_value"] < 0.001 else f" (p = {fit['p_value']:.3f})."
+        pictures = [
+            _picture(
+                "Residuals of the observed groups",
+                diagnostics.residuals,
+                frames["residuals"],
+                self.lists,
+            ),
+            _picture(
+                "The total in the bootstrap",
+                diagnostics.bootstrap,
+                frames["replicates"],
+                frames["estimates"],
+                self.covariates,
+            ),
+            _picture("The bias check", diagnostics.bias, frames["bias"], self.covariates),
+            _picture(
+                "Sensitivity to a term that the data cannot estimate",
+                diagnostics.sensitivity,
+                frames["sensitivity"],
+            ),
+        ]
+        tables = [self._largest_residuals(), self._bias(), self._sensitivity()]
+        return ReportSection("Checks", text, pictures=pictures, tables=tables)
+
+    def _largest_residuals(self) -> HtmlTable | None:
+        residuals = self.frames["residuals"].dropna(subset="residual")
+        largest = residuals.loc[residuals["residual"].abs().nlargest(TOP).index]
+        rows: list[list[str | Cell]] = [
+            [
+                Cell(
+                    internal_format.pattern(row, self.lists),
+                    internal_format.group(row, self.covariates) if self.covariates else "",
+                ),
+                number(row["count"]),
+                number(row["expected"], 1),
+                number(row["residual"], 1, signed=True),
+            ]
+            for row in largest.to_dict("records")
+        ]
+        return _table(
+            "The largest residuals", ["On these lists only", "Seen", "Expected", "Residual"], rows
+        )
+
+    def _bias(self) -> HtmlTable | None:
+        rows = [
+            [
+                row["estimator"],
+                Cell(number(row["bias"], signed=True), kind="alert" if row["large"] else ""),
+                percent(row["relative_bias"], signed=True),
+                number(row["sd"]),
+            ]
+            for row in self._rows("bias")
+            if all(row[name] == TOTAL for name in self.covariates)
+        ]
+        header = ["Estimator", "Bias", "Relative", "Standard error"]
+        note = "The mean over the fixed-model replicates, less the ML estimate behind them."
+        return _table("Bias of the total", header, rows, note=note)
+
+    def _sensitivity(self) -> HtmlTable | None:
+        rows = [
+            [
+                row["term"],
+                f"{row['odds_ratio']:g}",
+                internal_format.estimate({**row, "lower": None}),
+            ]
+            for row in self._rows("sensitivity")
+        ]
+        return _table("Sensitivity", ["Term", "Odds ratio", "Total (ML)"], rows)
+
+
+def _limit(row: Row, side: str) -> Cell:
+    error = row[f"{side}_error"]
+    return Cell(number(row[side]), "" if pd.isna(error) else f"±{number(error, int(error < 10))}")
+
+
+def _cut_short(count: int) -> str:
+    return f"The first {MOST_ROWS} rows of {count:,}." if count > MOST_ROWS else ""
+
+
+def _table(
+    caption: str, header: Sequence[str], rows: Sequence[Any], **more: Any
+) -> HtmlTable | None:
+    return HtmlTable(caption, header, rows, **more) if rows else None
+
+
+def _picture(caption: str, plot: Callable[..., Figure], *arguments: Any) -> Image | None:
+    try:
+        figure = plot(*arguments)
+    except diagnostics.NothingToPlot:
+        return None
+    return Image(images.address(images.svg(figure)), str(figure.get_label()), caption)

@@ -1,0 +1,1 @@
+"""Linking on a shared identifier: from records to people."""
