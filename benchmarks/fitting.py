@@ -139,7 +139,8 @@ def the_papers_simulations() -> tuple[Run, Run]:
     It takes one GLM fit for each estimator, which flatters it: Firth's needs several.
     """
     from undercount.estimators.analysis import batch
-    from undercount.estimators.methods.registry import Completed, chapman_addition
+    from undercount.estimators.methods.corrections import chapman_addition
+    from undercount.estimators.methods.interface import Completed
     from undercount.estimators.simulation import zult_2025
 
     with scratch() as folder:
@@ -149,7 +150,7 @@ def the_papers_simulations() -> tuple[Run, Run]:
         plan, population = scenario.plan, scenario.population
         counts = population.draw(np.random.default_rng(1), SAMPLED_TABLES)[0]
         found = batch.choose(plan, batch.prepare(plan, population.groups, counts))
-        design = _design(plan.spell(plan.first)[0], list(plan.grid.lists))
+        design = _design(str(plan.formulas(plan.first)[0]), list(plan.grid.lists))
         added = Completed(plan.design, counts, found.ml).additions(chapman_addition)
         seconds, missed = _glm_loop(
             [(design, each) for each in np.hstack([counts, counts + added]).T]

@@ -1,7 +1,21 @@
-"""The one error that reading and linking raise on purpose, and the words that faults share."""
+"""The errors that reading and linking raise on purpose, and the words that faults share."""
 
-import difflib
-from collections.abc import Iterable
+import errno
+from collections.abc import Callable
+from pathlib import PurePath
+from traceback import walk_tb
+from types import FrameType
+from typing import TypeVar
+
+Value = TypeVar("Value")
+
+# What a disk or a network drive says when it drops out for a moment.
+_PASSING = {
+    *(errno.EAGAIN, errno.EBUSY, errno.ECONNRESET, errno.EHOSTUNREACH),
+    *(errno.EIO, errno.ESTALE, errno.ETIMEDOUT),
+}
+# Python's own errors that bad bytes cause, though our code raises them.
+_FROM_BAD_BYTES = (EOFError, MemoryError, OSError, OverflowError, UnicodeError)
 
 
 class InputError(ValueError):
@@ -19,19 +33,51 @@ class InputError(ValueError):
         return "\n".join(self.faults)
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that suggests the closest of `known`, or lists them."""
-    choices = {choice.casefold(): choice for choice in known}
-    if close := difflib.get_close_matches(word.casefold(), choices, n=1):
-        return f'Did you mean "{choices[close[0]]}"?'
-    return f"Choose from: {listing(choices.values())}." if choices else "There are none."
+def can_pass(error: object) -> bool:
+    """Whether trying again may help. Such an error stays an OSError, and a run retries it."""
+    return isinstance(error, OSError) and error.errno in _PASSING
 
 
-def listing(words: Iterable[str], most: int = 25) -> str:
-    shown = list(words)
-    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest
+def is_ours(error: BaseException) -> bool:
+    """Whether an error that came up in reading a file is a mistake in our code, and not damage.
+
+    A library tells of damage in errors of its own kinds, or from inside its own code.
+    """
+    if isinstance(error, ImportError | NameError):
+        return True
+    frames = [frame for frame, _ in walk_tb(error.__traceback__)]
+    plain = type(error).__module__ == "builtins" and not isinstance(error, _FROM_BAD_BYTES)
+    return plain and bool(frames) and _in_undercount(frames[-1])
+
+
+def own_fault(error: BaseException, where: str) -> str:
+    """The error's type and place. Its message is left out, since it may quote a record."""
+    places = [
+        f" in {PurePath(frame.f_code.co_filename).name}, line {line}"
+        for frame, line in walk_tb(error.__traceback__)
+        if _in_undercount(frame)
+    ]
+    return (
+        f"{where}: undercount failed with an unexpected {type(error).__name__}"
+        f"{''.join(places[-1:])}. This is a fault of undercount, and not of your files. Please "
+        "report this line, which holds no data."
+    )
+
+
+def quoting_no_record(where: str, work: Callable[[], Value]) -> Value:
+    """Do work that holds records of people. An error that nobody foresaw loses its message."""
+    try:
+        return work()
+    except (InputError, MemoryError, OSError):
+        raise
+    except Exception as error:
+        fault = own_fault(error, where)
+    raise InputError(fault)  # out here, so that the first error is not its context
 
 
 def several(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def _in_undercount(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__package__")).startswith("undercount.")

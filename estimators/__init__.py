@@ -3,20 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from undercount.data_contracts.vocabulary.options import Sensitivity
+from undercount.estimators.errors import InvalidInput
+
 if TYPE_CHECKING:
-    from undercount.estimators.analysis.plan import Sensitivity
     from undercount.estimators.api import estimate
-    from undercount.estimators.errors import InvalidInput
     from undercount.estimators.results.result import Result
 
 __all__ = ["InvalidInput", "Result", "Sensitivity", "estimate"]
 
-_HOMES = {
-    "InvalidInput": "errors",
-    "Result": "results.result",
-    "Sensitivity": "analysis.plan",
-    "estimate": "api",
-}
+_HOMES = {"Result": "results.result", "estimate": "api"}
 
 
 def __getattr__(name: str) -> Any:

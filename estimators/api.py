@@ -1,10 +1,13 @@
 """`estimate`: every stage for one table, in one call."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import pandas as pd
 
-from undercount.estimators.analysis.plan import Options, Sensitivity
+from undercount.data_contracts.vocabulary.options import OPTIONS, Options, Sensitivity, split_names
+from undercount.data_contracts.vocabulary.signatures import keyword, spell_out
+from undercount.data_contracts.vocabulary.suggestions import suggestion
 from undercount.estimators.analysis.single import impute, select
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.parallel import Progress
@@ -12,26 +15,26 @@ from undercount.estimators.results.assemble import assemble
 from undercount.estimators.results.result import Result
 from undercount.estimators.tables.count_table import tabulate
 
+Function = TypeVar("Function", bound=Callable[..., Any])
 
+
+def _taking_options(function: Function) -> Function:
+    """Name each option in the function's signature and in its docstring."""
+    spell_out(function, "count", [keyword(o.argument, o.default, o.kind) for o in OPTIONS])
+    described = "\n    ".join(f"{option.argument}\n        {option.help}" for option in OPTIONS)
+    function.__doc__ = (function.__doc__ or "").replace("{options}", described)
+    return function
+
+
+@_taking_options
 def estimate(
     frame: pd.DataFrame,
     lists: Sequence[str],
     covariates: Sequence[str] | Mapping[str, Sequence[str]] = (),
     *,
     count: str = "count",
-    model: str | None = None,
-    search: str = "stepwise",
-    criterion: str = Options.criterion,
-    max_order: int = Options.max_order,
-    impute_with: str | None = None,
-    estimators: Sequence[str] = Options.estimators,
-    replicates: int = Options.replicates,
-    level: float = Options.level,
-    reselect: bool = False,
-    seed: int = Options.seed,
-    margins: Sequence[Sequence[str]] | None = None,
-    sensitivity: Sequence[Sensitivity] | Mapping[str, Sequence[float]] = (),
     progress: Progress | None = None,
+    **options: Any,
 ) -> Result:
     """Estimate a population from a frame of counts, or of people.
 
@@ -42,17 +45,7 @@ def estimate(
         Without that column, a row is one person.
     lists, covariates
         Column names. Covariates may also be a mapping to their levels, in order.
-    model
-        A fixed formula, such as "A*B + C:sex". Without it, `search` ("stepwise" or "all") chooses
-        by `criterion` ("aic" or "bic") among terms of up to `max_order` variables.
-    impute_with
-        A formula to run EM under once, instead of under each candidate model.
-    replicates, level, reselect, seed
-        The bootstrap: 0 replicates for none. `reselect` repeats the search in each replicate.
-    margins
-        Lists of covariates to sum the strata by. The default is each covariate alone.
-    sensitivity
-        Terms to fix, each with its odds ratios: {"A:B:C": [0.5, 1, 2]}, or `Sensitivity` objects.
+    {options}
     progress
         Called with a label, the work done, and the work in all (0 where that is not known).
 
@@ -61,29 +54,19 @@ def estimate(
     """
     if not isinstance(frame, pd.DataFrame):
         raise InvalidInput(f"frame: a pandas DataFrame is needed, not a {type(frame).__name__}.")
-    if isinstance(sensitivity, Mapping):
-        sensitivity = [Sensitivity(term, ratios) for term, ratios in sensitivity.items()]
-    options = Options(
-        formula=model,
-        search=search,
-        criterion=criterion,
-        max_order=max_order,
-        impute_with=impute_with,
-        estimators=_names(estimators),
-        replicates=replicates,
-        level=level,
-        reselect=reselect,
-        seed=seed,
-        margins=margins,
-        sensitivity=sensitivity,
-    )
-    levels = covariates if isinstance(covariates, Mapping) else _names(covariates)
-    table = tabulate(frame, _names(lists), levels, count)
-    return assemble(select(impute(table, options), progress), progress=progress)
+    chosen = _options_of(options)
+    levels = covariates if isinstance(covariates, Mapping) else split_names(covariates)
+    table = tabulate(frame, split_names(lists), levels, count)
+    return assemble(select(impute(table, chosen), progress), progress=progress)
 
 
-def _names(names: Sequence[str]) -> tuple[str, ...]:
-    """Text is taken as on the command line, and not letter by letter."""
-    if isinstance(names, str):
-        return tuple(name.strip() for name in names.split(",") if name.strip())
-    return tuple(names)
+def _options_of(arguments: Mapping[str, Any]) -> Options:
+    names = {option.argument: option.name for option in OPTIONS}
+    for argument in arguments.keys() - names:
+        raise TypeError(f'unexpected keyword argument "{argument}". {suggestion(argument, names)}')
+    given = {names[argument]: value for argument, value in arguments.items()}
+    given["search"] = given.get("search") or Options.search
+    given["estimators"] = split_names(given.get("estimators", Options.estimators))
+    if isinstance(terms := given.get("sensitivity"), Mapping):
+        given["sensitivity"] = [Sensitivity(term, ratios) for term, ratios in terms.items()]
+    return Options(**given)

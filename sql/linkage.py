@@ -18,6 +18,7 @@ from undercount.data_contracts.inputs.registers import RegisterReader
 from undercount.data_contracts.inputs.yearly_counts import CountsReader, with_levels
 from undercount.data_contracts.study.study import Study
 from undercount.sql.connection import Database, connect
+from undercount.sql.counting.distinct import DistinctTokens, distinct_tokens
 from undercount.sql.exact.bit_fields import BitFields
 from undercount.sql.exact.lost_zeros import lost_zeros
 from undercount.sql.masking import Mask
@@ -32,15 +33,20 @@ def link(study: Study, year: int, scratch: Path) -> Linked:
         with ExitStack() as files:
             if study.counts:
                 return CountsReader(study, year, files).linked()
-            with connect(study.linking.memory_limit, Path(scratch)) as database:
-                return _link_registers(study, year, files, database)
+            with (
+                connect(study.linking.memory_limit, Path(scratch)) as database,
+                distinct_tokens(Path(scratch)) as distinct,
+            ):
+                return _link_registers(study, year, files, database, distinct)
     except InputError as error:
         faults = error.faults
     # Raised afresh, since the first one's context and frames can hold records of people.
     raise InputError(*faults)
 
 
-def _link_registers(study: Study, year: int, files: ExitStack, database: Database) -> Linked:
+def _link_registers(
+    study: Study, year: int, files: ExitStack, database: Database, distinct: DistinctTokens
+) -> Linked:
     readers = []
     faults: dict[str, list[str]] = {name: [] for name in study.registers}
     for name in study.registers:
@@ -49,10 +55,10 @@ def _link_registers(study: Study, year: int, files: ExitStack, database: Databas
         except InputError as error:
             faults[name] += error.faults
     # Registers with faults are linked too, so that one go finds the faults of the others.
-    _find_people(study, readers, database, faults)
+    _find_people(study, readers, database, distinct, faults)
     warnings = lost_zeros(database, [each for each in readers if not faults[each.name]], faults)
-    counts, outside = _counts(study, database)
-    numbers = {reader.name: _numbers(reader, counts, outside) for reader in readers}
+    counts = _counts(study, database)
+    numbers = _account(study, year, readers, database, distinct)
     overlaps = account.overlaps_frame(counts, study.lists)
     overlap_checks.add_faults(readers, numbers, overlaps, faults)
     if any(faults.values()):
@@ -76,6 +82,7 @@ def _find_people(
     study: Study,
     readers: Sequence[RegisterReader],
     database: Database,
+    distinct: DistinctTokens,
     faults: dict[str, list[str]],
 ) -> None:
     packing, mask = BitFields(study), Mask()
@@ -85,6 +92,7 @@ def _find_people(
             try:
                 for records in reader.records():
                     tokens = mask.tokens(joined(records.key))
+                    distinct.add(reader.name, tokens)
                     yield [*tokens.T, *packing.pack(reader.name, records.codes, len(tokens))]
             except InputError as error:
                 faults[reader.name] += error.faults
@@ -97,8 +105,8 @@ def _find_people(
     database.run_on("exact/people.sql", dict.fromkeys(names, "uint64"), packed())
 
 
-def _counts(study: Study, database: Database) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The linked table, and the patterns of the people who are out of scope."""
+def _counts(study: Study, database: Database) -> pd.DataFrame:
+    """The linked table."""
     database.set("most_rows", limits.TABLE_ROWS)
     found = database.run("counting/counts.sql")
     if len(found) > limits.TABLE_ROWS:
@@ -106,21 +114,45 @@ def _counts(study: Study, database: Database) -> tuple[pd.DataFrame, pd.DataFram
             f"The linked table has over {limits.TABLE_ROWS:,} rows, the limit. Use fewer "
             "covariates, or group their levels."
         )
-    inside, pattern = found["in_scope"].to_numpy(), found["pattern"].to_numpy()
+    pattern = found["pattern"].to_numpy()
     frame = pd.DataFrame({name: pattern >> at & 1 for at, name in enumerate(study.lists)})
     frame["count"] = found["people"].to_numpy()
     codes = found["codes"].combine_chunks().flatten().to_numpy()
-    codes = codes.reshape(inside.sum(), len(study.covariates))
-    coded = frame[inside].copy()
+    codes = codes.reshape(len(frame), len(study.covariates))
     for at, name in enumerate(study.covariates):
-        coded[name] = codes[:, at]
-    return with_levels(in_order(coded, [*study.lists, *study.covariates]), study), frame[~inside]
+        frame[name] = codes[:, at]
+    return with_levels(in_order(frame, [*study.lists, *study.covariates]), study)
 
 
-def _numbers(reader: RegisterReader, counts: pd.DataFrame, outside: pd.DataFrame) -> dict[str, int]:
-    kept, out_of_scope = (int(account.people_on(each, reader.name)) for each in (counts, outside))
-    linked = {"kept": kept, "out_of_scope": out_of_scope}
-    return {**reader.tally, **linked, "duplicate": reader.passed - kept - out_of_scope}
+def _account(
+    study: Study,
+    year: int,
+    readers: Sequence[RegisterReader],
+    database: Database,
+    distinct: DistinctTokens,
+) -> dict[str, dict[str, int]]:
+    """What became of each register's records. No number is the remainder of the others.
+
+    The reader counts what it drops, `distinct` the duplicates, and account.sql the people. They
+    add up to the records read, and agree with the linked table, only if linking is right.
+    """
+    identifiers, everybody = distinct.count()
+    nobody = {"kept": 0, "out_of_scope": 0}
+    people = {row.pop("register"): row for row in database.run("counting/account.sql").to_pylist()}
+    if (linked := sum(people.get(0, nobody).values())) != everybody:
+        raise InputError(
+            f"{year}: linking made {linked:,} people of {everybody:,} different identifiers. This "
+            "is a fault of undercount, and not of your files. If it happens again, "
+            "please report it."
+        )
+    return {
+        reader.name: {
+            **reader.tally,
+            **people.get(study.lists.index(reader.name) + 1, nobody),
+            "duplicate": reader.passed - identifiers.get(reader.name, 0),
+        }
+        for reader in readers
+    }
 
 
 def _statements(

@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from undercount.data_contracts.columns.coder import SEVERAL, Coder, WrongValue
 from undercount.data_contracts.columns.dates import DateCoder, Dates
-from undercount.data_contracts.errors import listing
 from undercount.data_contracts.sources.base import RowBatch, TableReader
 from undercount.data_contracts.sources.row_faults import RowFaults
 from undercount.data_contracts.spelling import fold, spellings
 from undercount.data_contracts.study.sections import Covariate, Source
 from undercount.data_contracts.study.toml import dotted
+from undercount.data_contracts.vocabulary.suggestions import listing
 
 OLDEST = 120
 _AGE = re.compile(r"(\d{1,3})(?:[.,]\d+)?", re.ASCII)

@@ -6,8 +6,9 @@ from itertools import combinations
 
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
+
 REASONS = ("no_identifier", "duplicate", "filtered", "outside_spell", "out_of_scope")
-LINKED = "_T"  # stands for a register where a figure is about all of them, after linking
 DISAGREEMENTS = {
     "covariate": "str",
     "register": "str",
@@ -66,9 +67,7 @@ def unknowns_frame(
     by_register: Sequence[tuple[str, str, int, int]] = (),
 ) -> pd.DataFrame:
     people = counts["count"]
-    linked = [
-        (LINKED, name, people.sum(), people[counts[name].isna()].sum()) for name in covariates
-    ]
+    linked = [(TOTAL, name, people.sum(), people[counts[name].isna()].sum()) for name in covariates]
     kinds = {"register": "str", "covariate": "str", "people": people.dtype, "unknown": people.dtype}
     frame = pd.DataFrame([*by_register, *linked], columns=list(kinds)).astype(kinds)
     return frame.assign(share=frame["unknown"] / frame["people"])
@@ -99,7 +98,7 @@ def jumps(previous: Mapping[str, pd.DataFrame], current: Mapping[str, pd.DataFra
     ]
     for row in paired("unknowns", "register", "covariate"):
         if _share_jumps(row):
-            among = "after linking" if row["register"] == LINKED else f"in {row['register']}"
+            among = "after linking" if row["register"] == TOTAL else f"in {row['register']}"
             found.append(
                 f"{row['covariate']} is unknown for {row['share']:.0%} of the people {among}, "
                 f"against {row['share_before']:.0%} the year before. Check its column and codes."

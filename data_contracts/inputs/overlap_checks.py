@@ -1,12 +1,14 @@
 """Signs, after linking, that registers which each read well do not belong together."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
+import numpy as np
 import pandas as pd
 
-from undercount.data_contracts.errors import listing
 from undercount.data_contracts.inputs.account import REASONS
 from undercount.data_contracts.inputs.registers import RegisterReader
+from undercount.data_contracts.vocabulary.suggestions import listing
 
 Numbers = Mapping[str, Mapping[str, int]]
 
@@ -79,9 +81,10 @@ def warnings(numbers: Numbers, overlaps: pd.DataFrame, disagreements: pd.DataFra
 
 def _linked_groups(lists: list[str], overlaps: pd.DataFrame) -> list[list[str]]:
     """Registers that are tied to each other by shared people, directly or through others."""
-    group = {name: name for name in lists}
+    from scipy.sparse.csgraph import connected_components
+
+    shared = np.zeros((len(lists), len(lists)), bool)
     for one, other, people in overlaps.itertuples(index=False):
-        if people:
-            joining = group[other]
-            group = {name: group[one] if own == joining else own for name, own in group.items()}
-    return [[name for name in lists if group[name] == own] for own in dict.fromkeys(group.values())]
+        shared[lists.index(one), lists.index(other)] = people > 0
+    count, group = connected_components(shared, directed=False)
+    return [list(compress(lists, group == number)) for number in range(count)]

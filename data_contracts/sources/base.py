@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.errors import InputError, can_pass, is_ours, own_fault
 from undercount.data_contracts.sources.header import Wanted
-from undercount.data_contracts.sources.input_file import PASSING, InputFile
+from undercount.data_contracts.sources.input_file import InputFile
 from undercount.data_contracts.sources.read_options import ReadOptions
 from undercount.data_contracts.sources.row_faults import RowFaults
 
@@ -83,8 +83,10 @@ class TableReader(ABC):
         except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
             raise
         except BaseException as error:  # a panic in a Rust library is no Exception
-            if isinstance(error, OSError) and error.errno in PASSING:
+            if can_pass(error):
                 raise
+            if is_ours(error):
+                raise InputError(own_fault(error, self.file.shown)) from None
             if isinstance(error, MemoryError):
                 raise self.file.fault(
                     "needs more memory than there is. Free some, or use CSV or Parquet, which "

@@ -1,14 +1,14 @@
 """Find the header among a file's first rows, by the names that it must hold."""
 
-import difflib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from undercount.data_contracts import limits
-from undercount.data_contracts.errors import InputError, listing
+from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.sources.input_file import InputFile
 from undercount.data_contracts.spelling import fold, tidy
+from undercount.data_contracts.vocabulary.suggestions import did_you_mean, listing
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ class Wanted:
         # A file without a header has a record here, so only what reads as a name is shown.
         words = {fold(word): tidy(word) for word in header if _reads_as_name(tidy(word))}
         others = words.keys() - set(map(fold, self.required))
-        if close := difflib.get_close_matches(fold(name), sorted(others), n=1, cutoff=0.7):
-            return f'Did you mean "{words[close[0]]}"? '
+        if question := did_you_mean(tidy(name), [words[each] for each in sorted(others)], 0.7):
+            return f"{question} "
         # One name alone could be a value in a record, unless it is the identifier's, the first.
         if self.found_in(header) > 1 or fold(next(iter(self.required))) in words:
             return f"Its columns include: {listing(words.values())}. "

@@ -1,6 +1,5 @@
 """An input file, with the checksum of the very bytes that are read from it."""
 
-import errno
 import hashlib
 import os
 import stat
@@ -10,10 +9,7 @@ from io import BufferedReader
 from pathlib import Path
 from typing import Self
 
-from undercount.data_contracts.errors import InputError
-
-# Troubles of a disk or a network drive. They can pass, so they stay OSErrors and can be retried.
-PASSING = {errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.ECONNRESET, errno.EHOSTUNREACH}
+from undercount.data_contracts.errors import InputError, can_pass
 
 
 class InputFile:
@@ -69,7 +65,7 @@ class InputFile:
         return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
     def _unreadable(self, error: OSError) -> Exception:
-        if error.errno in PASSING:
+        if can_pass(error):
             return error
         if isinstance(error, FileNotFoundError | NotADirectoryError):
             return self.fault("there is no such file. Check the path, or wait for the delivery.")

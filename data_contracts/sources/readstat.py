@@ -4,9 +4,9 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
+from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.sources.base import BATCH_ROWS, RowBatch, TableReader
 from undercount.data_contracts.sources.cell_text import EXACT_IN_DOUBLE, EXACT_IN_SINGLE, cell_text
 from undercount.data_contracts.sources.header import Wanted
@@ -57,13 +57,16 @@ class Statistical(TableReader):
         if self.read_options.encoding:
             options["encoding"] = self.read_options.encoding.replace("iso8859", "iso-8859")
         child = subprocess.run(
-            [sys.executable, "-P", Path(__file__).with_name("readstat_child.py")],
-            input=pickle.dumps((form, str(file.path), options)),
+            [sys.executable, "-P", "-m", f"{__package__}.readstat_child"],
+            input=pickle.dumps((form, str(file.path), file.shown, options)),
             capture_output=True,
             check=True,
             timeout=_PATIENCE_SECONDS + file.path.stat().st_size / _SLOWEST_BYTES_A_SECOND,
         )
-        return pickle.loads(child.stdout)
+        answer = pickle.loads(child.stdout)
+        if isinstance(answer, str):
+            raise InputError(answer)
+        return answer
 
     def _read(self, faults: RowFaults) -> Iterator[RowBatch]:
         done, rows = 0, _PART_ROWS

@@ -1,12 +1,14 @@
 """One call of ReadStat, as a process of its own, because a damaged file can crash that library.
 
 The request comes in on standard input and the answer leaves on standard output, both pickled.
+The answer is a sentence where the fault is ours. Damage ends the process with an error.
 """
 
 import pickle
 import sys
+from typing import Any
 
-import pyreadstat
+from undercount.data_contracts.errors import is_ours, own_fault
 
 _ABOUT = (
     "column_names",
@@ -22,10 +24,22 @@ def main() -> None:
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a dump would put records on disk
-    form, path, options = pickle.load(sys.stdin.buffer)
+    form, path, shown, options = pickle.load(sys.stdin.buffer)
+    try:
+        answer: Any = _read(form, path, options)
+    except Exception as error:
+        if not is_ours(error):
+            raise
+        answer = own_fault(error, shown)
+    pickle.dump(answer, sys.stdout.buffer)
+
+
+def _read(form: str, path: str, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    import pyreadstat
+
     with open(path, "rb") as file:
         columns, about = getattr(pyreadstat, f"read_{form}")(file, output_format="dict", **options)
-    pickle.dump((columns, {name: getattr(about, name) for name in _ABOUT}), sys.stdout.buffer)
+    return columns, {name: getattr(about, name) for name in _ABOUT}
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from undercount.data_contracts.study.sections import (
     Section,
     Whole,
 )
+from undercount.data_contracts.vocabulary.options import Options
 
 Samples = Annotated[int, Field(strict=True, ge=2)]
 
@@ -58,7 +59,7 @@ class ScenarioSection(Section):
 
 class ScenarioFile(Section):
     replicates: Samples = 1000
-    seed: Whole = 1
+    seed: Whole = Options.seed
     replace_failures: StrictBool = False
     model: Model = Model()
     intervals: Intervals = Intervals(replicates=0)

@@ -1,6 +1,7 @@
 """The tables of the study file. Attributes are its keys."""
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -11,13 +12,15 @@ from pydantic import (
     ConfigDict,
     Field,
     StrictBool,
+    create_model,
     model_validator,
 )
 
 from undercount.data_contracts import limits
-from undercount.data_contracts.errors import suggestion
 from undercount.data_contracts.sources.read_options import known_encoding, known_separator
 from undercount.data_contracts.spelling import fold, repeated, tidy
+from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE, OPTIONS, Option
+from undercount.data_contracts.vocabulary.suggestions import suggestion
 
 
 def _as_text(value: Any) -> Any:
@@ -232,19 +235,31 @@ class Covariate(Section):
         return self
 
 
-class Model(Section):
-    formula: Name | None = None
-    search: Literal["stepwise", "all"] = "stepwise"
-    criterion: Literal["aic", "bic"] = "aic"
-    max_order: Positive = 2
-    estimators: Annotated[Names, Field(min_length=1)] = ("ml", "chapman", "pooled_chapman")
-    impute_with: Name | None = None
+def _key_type(option: Option) -> Any:
+    """How the study file holds an option: strictly, so that "false" or 1.5 is no silent slip."""
+    if option.choices:
+        return option.kind
+    return {
+        str | None: Name | None,
+        Sequence[str]: Annotated[Names, Field(min_length=1)],
+        int: Annotated[int, Field(strict=True, ge=option.least)],
+        float: Annotated[float, Field(strict=True, gt=0, lt=1)],
+        bool: StrictBool,
+    }[option.kind]
 
 
-class Intervals(Section):
-    replicates: Whole = 1000
-    level: Annotated[float, Field(strict=True, gt=0, lt=1)] = 0.95
-    reselect: StrictBool = False
+def _options_under(table: str) -> Any:
+    own = [option for option in OPTIONS if option.table == table]
+    keys: dict[str, Any] = {option.name: (_key_type(option), option.default) for option in own}
+    return create_model(table, __base__=Section, **keys)
+
+
+class Model(_options_under("model")):  # type: ignore[misc]
+    pass
+
+
+class Intervals(_options_under("intervals")):  # type: ignore[misc]
+    pass
 
 
 class SensitivitySection(Section):
@@ -260,7 +275,7 @@ class Publish(Section):
     margins: tuple[Names, ...] | None = None
     threshold: Whole = 10
     round_to: Positive = 1
-    headline: Name = "ml"
+    headline: Name = DEFAULT_HEADLINE
     language: Name = "en"
     texts: FilePath | None = None
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Discriminator, Field, PrivateAttr, Tag, ValidationError
 
 from undercount.data_contracts import limits
-from undercount.data_contracts.errors import InputError, suggestion
+from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.sources.read_options import ReadOptions
 from undercount.data_contracts.spelling import fold, repeated
 from undercount.data_contracts.study import toml
@@ -29,6 +29,9 @@ from undercount.data_contracts.study.sections import (
     Whole,
     Year,
 )
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE, Options
+from undercount.data_contracts.vocabulary.suggestions import suggestion
 
 
 def _in_order(years: tuple[int, ...]) -> tuple[int, ...]:
@@ -62,7 +65,7 @@ class Study(Section):
     ]
     final: Years = ()
     reference_date: Annotated[str, AfterValidator(_day_of_every_year)] = "01-01"
-    seed: Whole = 1
+    seed: Whole = Options.seed
     registers: dict[str, Register] = {}
     counts: Counts | None = None
     covariates: Annotated[dict[str, Covariate], Field(max_length=limits.COVARIATES)] = {}
@@ -181,14 +184,14 @@ class Study(Section):
         names = (*self.lists, *self.covariates)
         if not all(map(fold, names)):
             yield "A register or a covariate has an empty name. Give it one."
-        if twice := repeated(("count", "year", "_T", *names)):
+        if twice := repeated(("count", "year", TOTAL, *names)):
             yield (
                 f'The name "{twice}" is taken. Each list and covariate needs a name of its own, '
-                "other than count, year and _T. `columns` can tie it to its column."
+                f"other than count, year and {TOTAL}. `columns` can tie it to its column."
             )
         for name, levels in self.levels.items():
-            if "_T" in levels:
-                yield f'[covariates.{name}] levels: "_T" marks a total. Recode it to another name.'
+            if TOTAL in levels:
+                yield f'[covariates.{name}] levels: "{TOTAL}" marks a total. Recode it.'
 
     def _source_conflicts(self, source: Source) -> Iterator[str]:
         variables = (*self.covariates, *((*self.lists, "year") if self.counts else ()))
@@ -243,7 +246,8 @@ def load_study(path: Path | str) -> Study:
 def _default_headline(settings: dict[str, Any]) -> None:
     """A study that leaves out ML and names no headline leads with its first estimator."""
     match settings.get("model"), settings.get("publish", {}):
-        case {"estimators": [str(first), *others]}, dict(publish) if "ml" not in (first, *others):
-            settings["publish"] = {"headline": first} | publish
+        case {"estimators": [str(first), *others]}, dict(publish):
+            if DEFAULT_HEADLINE not in (first, *others):
+                settings["publish"] = {"headline": first} | publish
         case {"estimators": str(only)}, dict(publish):
             settings["publish"] = {"headline": only} | publish

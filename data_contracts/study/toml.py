@@ -11,8 +11,9 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from undercount.data_contracts import limits
-from undercount.data_contracts.errors import InputError, suggestion
+from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.spelling import looks_garbled
+from undercount.data_contracts.vocabulary.suggestions import suggestion
 
 NAME = "study.toml"
 

@@ -10,12 +10,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import TOTAL, WITH_ESTIMATE
+
 Tables = dict[str, pd.DataFrame]
 Names = Sequence[str]
 
-TOTAL = "_T"
-HAS_NUMBER = ("exists", "boundary")
-SUMMED = ["observed", "missed", "estimate"]
+ADDITIVE = ["observed", "missed", "estimate"]
 
 
 def linked(
@@ -57,7 +57,7 @@ def selected(
 ) -> Tables:
     """`completion` is what `imputed` gives for the chosen model."""
     chosen = models[models["chosen"]]
-    rivals = models[criterion][models["status"].isin(HAS_NUMBER)]
+    rivals = models[criterion][models["status"].isin(WITH_ESTIMATE)]
     return completion | {
         "fit": completion["fit"].assign(chosen=len(chosen)),
         "rivals": pd.DataFrame({"advantage": _excess(chosen[criterion].max(), rivals)}),
@@ -68,7 +68,7 @@ def selected(
 def estimated(counts: pd.DataFrame, estimates: pd.DataFrame, covariates: Names) -> Tables:
     figures = {
         "number_matches_status": np.isfinite(estimates["estimate"])
-        == estimates["status"].isin(HAS_NUMBER),
+        == estimates["status"].isin(WITH_ESTIMATE),
         "under_observed": _excess(estimates["observed"], estimates["estimate"]),
         "under_known": _excess(estimates["known"], estimates["lower"]),
         "over_upper": _excess(estimates["lower"], estimates["upper"]),
@@ -134,8 +134,8 @@ def _breakdowns(estimates: pd.DataFrame, covariates: Names) -> dict[tuple[str, .
 def _sum_gaps(parts: pd.DataFrame, wholes: pd.DataFrame, by: Names) -> pd.DataFrame:
     """Between each whole and the sum of its parts. A whole has no number if a part has none."""
     keys = ["estimator", *by]
-    sums = parts.groupby(keys)[SUMMED].sum(skipna=False)
-    both = sums.align(wholes.set_index(keys)[SUMMED], axis=0)
+    sums = parts.groupby(keys)[ADDITIVE].sum(skipna=False)
+    both = sums.align(wholes.set_index(keys)[ADDITIVE], axis=0)
     summed, stated = (pd.Series(side.to_numpy(dtype=float).ravel()) for side in both)
     either = summed.notna() | stated.notna()
     return _gaps(summed[either], stated[either])

@@ -1,30 +1,24 @@
 """Impute, select and estimate, for a batch of tables.
 
-The published figures, each bootstrap replicate and each simulated sample take this one path.
+A published table and a simulated sample take one path: `impute`, then `select`, which both look
+for the highest peak. A bootstrap replicate takes its inner part, `prepare` and then `under_model`
+or `choose`, which climb once.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from undercount.estimators.analysis.plan import AnalysisPlan
-from undercount.estimators.loglinear import search
+from undercount.estimators.loglinear import multistart, search
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.loglinear.fit import Fits, fit
-from undercount.estimators.methods.registry import ESTIMATORS, Completed, Missed
+from undercount.estimators.methods.interface import Completed, Missed, ModelledCounts
+from undercount.estimators.methods.registry import ESTIMATORS
 from undercount.estimators.tables.grid import Array
 from undercount.estimators.tables.groups import Groups
-
-
-@dataclass(frozen=True)
-class ModelledCounts:
-    """Tables as the models see them: as observed, or as completed under `impute_with`."""
-
-    groups: Groups
-    counts: Array
-    imputation: Fits | None = None
 
 
 @dataclass(frozen=True)
@@ -37,12 +31,14 @@ class Analysis:
 
     @cached_property
     def completed(self) -> Array:
+        """(cells, tables)"""
         if not self.data.groups.any_unknown:
             return self.data.counts
         return self.data.groups.complete(self.data.counts, self.ml.fitted(self.plan.design))
 
     @cached_property
     def observed(self) -> Array:
+        """(strata, tables)"""
         return self.plan.grid.by_stratum(self.completed)
 
     @cached_property
@@ -54,22 +50,71 @@ class Analysis:
                 status = np.where(fits.completes, status, fits.status)
         return status
 
-    def missed(self, estimators: Sequence[str], resampling: bool = False) -> dict[str, Missed]:
-        shape = self.ml.missed.shape
-        found = {name: Missed(np.full(shape, np.nan), self.unsettled.copy()) for name in estimators}
+    def missed(
+        self,
+        estimators: Sequence[str],
+        streams: Sequence[Sequence[int]] = (),
+        resampling: bool = False,
+    ) -> dict[str, Missed]:
+        """What each estimator gives. `streams` names each table's random numbers."""
         settled = np.flatnonzero(self.unsettled == Status.EXISTS)
-        if len(settled):
-            counts = self.completed.take(settled, axis=1)
-            tables = Completed(self.plan.design, counts, self.ml.take(settled), resampling)
-            for name in estimators:
-                missed = ESTIMATORS[name].missed(tables)
-                found[name].counts[:, settled] = missed.counts
-                found[name].status[settled] = missed.status
-        return found
+        if not len(settled):
+            nothing = Missed(np.full(self.ml.missed.shape, np.nan), self.unsettled)
+            return dict.fromkeys(estimators, nothing)
+        tables = Completed(
+            self.plan.design,
+            self.completed.take(settled, axis=1),
+            self.ml.take(settled),
+            resampling,
+            self.plan.options,
+            self.plan.figures,
+            self.data.take(settled),
+            [streams[table] for table in settled.tolist()] if streams else (),
+        )
+        return {
+            name: ESTIMATORS[name].missed(tables).among(settled, self.unsettled)
+            for name in estimators
+        }
+
+    def observed_by(self, missed: Missed) -> Array:
+        """(strata, tables): the observed people, as that estimator completes them."""
+        return self.observed if missed.observed is None else missed.observed
 
     def figures(self, missed: dict[str, Missed]) -> Array:
-        """By estimator, figure and table: infinite or NaN where a figure does not exist."""
-        return np.stack([self.plan.figures.sum(self.observed + m.counts) for m in missed.values()])
+        """(estimators, figures, tables): infinite or NaN where a figure does not exist."""
+        sizes = (self.observed_by(each) + each.counts for each in missed.values())
+        return np.stack([self.plan.figures.sum(each) for each in sizes])
+
+
+def impute(plan: AnalysisPlan, groups: Groups, counts: Array) -> ModelledCounts:
+    """Under `impute_with`, complete the counts (groups, tables) at its highest peak."""
+    data = prepare(plan, groups, counts)
+    if data.imputation is None:
+        return data
+    fits = data.imputation
+    for table in _with_blind_terms(plan, groups, counts, fits.models):
+        peak = multistart.highest(plan.design, groups, counts[:, table], fits.take(table))
+        fits = fits.updated(table, peak)
+    return _completed_by(plan, groups, counts, fits)
+
+
+def select(
+    plan: AnalysisPlan,
+    data: ModelledCounts,
+    record: search.Recorder | None = None,
+    forget: Callable[[], None] = lambda: None,
+) -> Analysis:
+    """Choose each table's model, searching again until the chosen fit is its highest peak.
+
+    For a lone table, `record` hears of each step, and `forget` of each new start.
+    """
+    blind = _with_blind_terms(plan, data.groups, data.counts, plan.scope)
+    if not blind:
+        return choose(plan, data, record)
+    others = np.setdiff1d(np.arange(data.counts.shape[1]), blind)
+    parts = [_at_highest_peak(plan, data.take(table), record, forget) for table in blind]
+    parts += [choose(plan, data.take(others)).ml] if len(others) else []
+    return Analysis(plan, data, Fits.join(parts).take(np.concatenate([*blind, others]).argsort()))
 
 
 def prepare(
@@ -77,16 +122,8 @@ def prepare(
 ) -> ModelledCounts:
     if plan.imputation is None or not groups.any_unknown:
         return ModelledCounts(groups, counts)
-    return completed_by(
-        plan, groups, counts, fit(plan.design, groups, counts, plan.imputation, start=start)
-    )
-
-
-def completed_by(
-    plan: AnalysisPlan, groups: Groups, counts: Array, imputation: Fits
-) -> ModelledCounts:
-    completed = groups.complete(counts, imputation.fitted(plan.design))
-    return ModelledCounts(Groups(plan.grid), completed, imputation)
+    imputation = fit(plan.design, groups, counts, plan.imputation, start=start)
+    return _completed_by(plan, groups, counts, imputation)
 
 
 def under_model(
@@ -112,3 +149,36 @@ def choose(
         if record:
             record(search.record_of(fits))
     return Analysis(plan, data, fits)
+
+
+def _completed_by(
+    plan: AnalysisPlan, groups: Groups, counts: Array, imputation: Fits
+) -> ModelledCounts:
+    completed = groups.complete(counts, imputation.fitted(plan.design))
+    return ModelledCounts(Groups(plan.grid), completed, imputation)
+
+
+def _with_blind_terms(
+    plan: AnalysisPlan, groups: Groups, counts: Array, terms: Array
+) -> list[Array]:
+    """The tables that may have several peaks under `terms`, each as a batch of one."""
+    if not groups.any_unknown:
+        return []
+    blind = (multistart.blind_terms(plan.design, groups, counts) & terms).any(axis=0)
+    return list(np.flatnonzero(blind)[:, None])
+
+
+def _at_highest_peak(
+    plan: AnalysisPlan,
+    table: ModelledCounts,
+    record: search.Recorder | None,
+    forget: Callable[[], None],
+) -> Fits:
+    memory, confirmed = dict[bytes, Fits](), set[bytes]()
+    chosen = choose(plan, table, record, memory).ml
+    while (key := chosen.models.tobytes()) not in confirmed:
+        confirmed.add(key)
+        memory[key] = multistart.highest(plan.design, table.groups, table.counts, chosen)
+        forget()
+        chosen = choose(plan, table, record, memory).ml
+    return chosen

@@ -1,4 +1,4 @@
-"""What the user chooses, and its translation into a plan for one grid of cells."""
+"""The options, checked and translated into a plan for one grid of cells."""
 
 import itertools
 import math
@@ -8,46 +8,19 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from undercount.data_contracts.vocabulary.formula import Formula
+from undercount.data_contracts.vocabulary.options import OPTIONS, Options, Sensitivity
+from undercount.data_contracts.vocabulary.suggestions import suggestion
 from undercount.estimators import limits
-from undercount.estimators.errors import InvalidInput, nearest
+from undercount.estimators.errors import InvalidInput
 from undercount.estimators.loglinear import formulas
 from undercount.estimators.loglinear.design import Design, Term, main_effects, parameter_count
 from undercount.estimators.loglinear.hierarchies import every_model
-from undercount.estimators.methods.registry import ESTIMATORS
+from undercount.estimators.methods.interface import Role
+from undercount.estimators.methods.registry import ESTIMATORS, name_of
 from undercount.estimators.tables.count_table import make_grid
 from undercount.estimators.tables.figures import Figures
 from undercount.estimators.tables.grid import Array, Grid
-
-DEFAULT_ESTIMATORS = ("ml", "chapman", "pooled_chapman")
-
-
-@dataclass(frozen=True)
-class Sensitivity:
-    """A term to fix at each of some odds ratios.
-
-    `levels` names the level that the odds ratio is for, against all others, for each covariate in
-    the term. With two levels it defaults to the second.
-    """
-
-    term: str
-    odds_ratios: Sequence[float] = (0.5, 2 / 3, 1.0, 1.5, 2.0)
-    levels: Mapping[str, str] | None = None
-
-
-@dataclass(frozen=True)
-class Options:
-    formula: str | None = None
-    search: str | None = "stepwise"
-    criterion: str = "aic"
-    max_order: int = 2
-    impute_with: str | None = None
-    estimators: Sequence[str] = DEFAULT_ESTIMATORS
-    replicates: int = 1000
-    level: float = 0.95
-    reselect: bool = False
-    seed: int = 1
-    margins: Sequence[Sequence[str]] | None = None
-    sensitivity: Sequence[Sensitivity] = ()
 
 
 @dataclass(frozen=True)
@@ -68,7 +41,7 @@ class AnalysisPlan:
 
     @property
     def search(self) -> str | None:
-        return None if self.options.formula is not None else self.options.search or "stepwise"
+        return None if self.options.formula is not None else self.options.search
 
     @property
     def fits_at_once(self) -> int:
@@ -78,16 +51,23 @@ class AnalysisPlan:
         return int(self.scope.sum()) // 4 + 1 if self.search else 1
 
     @property
+    def resampled(self) -> list[str]:
+        """The estimators whose interval is the bootstrap's."""
+        return [name for name in self.options.estimators if not ESTIMATORS[name].interval]
+
+    @property
     def interval(self) -> str:
+        """The kind of the bootstrap's."""
         if not self.options.replicates:
             return "none"
         if not self.search:
             return "fixed"
         return "reselect" if self.options.reselect else "conditional"
 
-    def spell(self, models: Array) -> list[str]:
-        names = [formulas.term_name(self.grid, term) for term in self.design.terms]
-        return [formulas.spell(itertools.compress(names, model)) for model in models.T.tolist()]
+    def formulas(self, models: Array) -> list[Formula]:
+        """From a mask of shape (terms, models)."""
+        terms = [formulas.named(self.grid, term) for term in self.design.terms[1:]]
+        return [Formula(tuple(itertools.compress(terms, own))) for own in models[1:].T.tolist()]
 
 
 def check_options(
@@ -171,12 +151,14 @@ def _search_scope(grid: Grid, max_order: int) -> set[Term]:
 
 
 def _check_values(grid: Grid, options: Options) -> None:
-    _require_choice("search", options.search or "stepwise", ("stepwise", "all"))
-    _require_choice("criterion", options.criterion, ("aic", "bic"))
-    for name, least in (("max_order", 1), ("replicates", 0), ("seed", 0)):
-        value = getattr(options, name)
-        if not isinstance(value, Integral) or value < least:
-            raise InvalidInput(f"{name}: {value!r} is not a whole number of {least} or more.")
+    for option in OPTIONS:
+        value = getattr(options, option.name)
+        if option.choices:
+            _require_choice(option.name, value, option.choices)
+        elif option.kind is int and (not isinstance(value, Integral) or value < option.least):
+            raise InvalidInput(
+                f"{option.name}: {value!r} is not a whole number of {option.least} or more."
+            )
     limits.hold(options.replicates, limits.REPLICATES, "replicates", "Use fewer.")
     if not isinstance(options.level, Real) or not 0.5 <= options.level < 1:
         raise InvalidInput(f"level: {options.level!r} is not a share from 0.5 to 1, such as 0.95.")
@@ -191,10 +173,10 @@ def _check_values(grid: Grid, options: Options) -> None:
         if only and only != len(grid.lists):
             raise InvalidInput(
                 f"estimators: {name} is defined for {only} lists only, and there are "
-                f"{len(grid.lists)}. Leave it out, or use chapman."
+                f"{len(grid.lists)}. Leave it out, or use {name_of(Role.CORRECTION)}."
             )
 
 
 def _require_choice(option: str, value: str, choices: Sequence[str]) -> None:
     if value not in choices:
-        raise InvalidInput(f'{option}: "{value}" is not known. {nearest(str(value), choices)}')
+        raise InvalidInput(f'{option}: "{value}" is not known. {suggestion(str(value), choices)}')

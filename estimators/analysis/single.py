@@ -7,17 +7,20 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaln
 
+from undercount.data_contracts.vocabulary.formula import Formula
+from undercount.data_contracts.vocabulary.options import Options
 from undercount.estimators.analysis import batch
-from undercount.estimators.analysis.batch import Analysis, ModelledCounts
-from undercount.estimators.analysis.plan import AnalysisPlan, Options, make_plan
-from undercount.estimators.loglinear import formulas, multistart, search
+from undercount.estimators.analysis.batch import Analysis
+from undercount.estimators.analysis.plan import AnalysisPlan, make_plan
+from undercount.estimators.loglinear import formulas, search
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.loglinear.fit import Fits, fit
+from undercount.estimators.methods.interface import ModelledCounts
 from undercount.estimators.parallel import Progress, one_thread
 from undercount.estimators.tables.count_table import CountTable
 from undercount.estimators.tables.grid import Array
-from undercount.estimators.uncertainty.standard_errors import log_gamma
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,8 @@ class Stage:
     completed: Array
 
     @property
-    def model(self) -> str:
-        return self.plan.spell(self.fits.models)[0]
+    def model(self) -> Formula:
+        return self.plan.formulas(self.fits.models)[0]
 
     @property
     def status(self) -> str:
@@ -85,10 +88,7 @@ def impute(table: CountTable, options: Options) -> Imputed:
     with one_thread():
         plan = make_plan(table.grid, options)
         groups, counts = table.groups, table.counts
-        data = batch.prepare(plan, groups, counts)
-        if data.imputation:
-            peak = multistart.highest(plan.design, groups, counts, data.imputation)
-            data = batch.completed_by(plan, groups, counts, peak)
+        data = batch.impute(plan, groups, counts)
         fits = data.imputation or fit(plan.design, groups, counts, plan.first)
         completed = groups.complete(counts, fits.fitted(plan.design))
     return Imputed(table, plan, fits, completed, data)
@@ -105,17 +105,7 @@ def select(imputed: Imputed, progress: Progress | None = None) -> Choice:
             progress("models", sum(len(each.loglik) for each in steps), total)
 
     with one_thread():
-        tables = plan.design, imputed.data.groups, imputed.data.counts
-        memory = (
-            dict[bytes, Fits]() if (multistart.blind_terms(*tables) & plan.scope).any() else None
-        )
-        found, confirmed = batch.choose(plan, imputed.data, record, memory), set()
-        # Search again until the chosen model's fit is its highest peak.
-        while memory and (key := found.ml.models.tobytes()) not in confirmed:
-            confirmed.add(key)
-            memory[key] = multistart.highest(*tables, found.ml)
-            steps.clear()
-            found = batch.choose(plan, imputed.data, record, memory)
+        found = batch.select(plan, imputed.data, record, steps.clear)
         models = _models_frame(found, steps)
         return Choice(imputed.table, plan, found.ml, found.completed, found, models)
 
@@ -129,7 +119,7 @@ def _models_frame(found: Analysis, steps: Sequence[search.Step]) -> pd.DataFrame
     )
     status = np.maximum(status, 0 if found.data.imputation is None else found.unsettled[0])
     loglik = np.where(
-        status == Status.FAILED, np.nan, loglik - math.fsum(log_gamma(counts[:, 0] + 1))
+        status == Status.FAILED, np.nan, loglik - math.fsum(gammaln(counts[:, 0] + 1))
     )
     parameters = plan.design.sizes @ models
     number, move, taken = _path(found, steps)
@@ -137,7 +127,7 @@ def _models_frame(found: Analysis, steps: Sequence[search.Step]) -> pd.DataFrame
         {
             "step": number,
             "move": move,
-            "model": plan.spell(models),
+            "model": [str(formula) for formula in plan.formulas(models)],
             "parameters": parameters,
             "status": np.array([each.word for each in Status], dtype=object)[status],
             "loglik": loglik,

@@ -100,7 +100,7 @@ class Design:
         return self._within[key]
 
     def predictor(self, coefficients: Array) -> Array:
-        """Xβ in every cell, from a row for each parameter of the design."""
+        """Xβ (cells, fits), from coefficients (parameters, fits)."""
         by_cell = np.zeros((self.grid.cells, coefficients.shape[1]))
         by_cell[self.cells] = coefficients
         return self.grid.predictor(by_cell)
@@ -123,7 +123,7 @@ class Columns:
 
     def __init__(self, design: Design, parameters: Array) -> None:
         self.design = design
-        self.parameters = parameters  # positions in the design; one past its end is padding
+        self.parameters = parameters  # (columns, fits or 1): positions in the design, or its size
         self.shared = parameters.shape[1] == 1
         self.real = parameters < len(design.cells)
 
@@ -142,20 +142,20 @@ class Columns:
         return self if self.shared else Columns(self.design, self.parameters[:, fits])
 
     def times(self, coefficients: Array) -> Array:
-        """Xβ."""
+        """Xβ (cells, fits), from coefficients (columns, fits)."""
         grid = self.design.grid
         return grid.predictor(self._scatter(coefficients, self._cells, grid.cells))
 
     def cross(self, values: Array) -> Array:
-        """X'v."""
+        """X'v (columns, fits), from values (cells, fits)."""
         return self._gather(self.design.grid.moments.padded(values), self._cells)
 
     def gram(self, weights: Array) -> Array:
-        """X' diag(weights) X."""
+        """X' diag(weights) X (columns, columns, fits), from weights (cells, fits)."""
         return self._gather(self.design.grid.moments.padded(weights), self._products)
 
     def quadratic(self, matrices: Array) -> Array:
-        """x'Vx for the design row x of every cell."""
+        """x'Vx (cells, fits) for each cell's design row x, from V (columns, columns, fits)."""
         grid, width = self.design.grid, matrices.shape[-1]
         index = (
             self._products[..., None] * width + np.arange(width) if self.shared else self._products

@@ -41,6 +41,7 @@ def status_of(missed: Array, on_boundary: Array) -> Array:
 def outside_empty_margins(design: Design, possible: Array, models: Array, tables: Array) -> Array:
     """For each fit, the cells that lie in no empty margin of its model.
 
+    From `possible` (cells, tables), `models` (terms, fits) and `tables` (fits,) to (cells, fits).
     The others are certainly fitted as 0. This settles most boundaries without a linear program.
     """
     grid = design.grid

@@ -8,6 +8,7 @@ import numpy as np
 from undercount.estimators.loglinear import existence, newton
 from undercount.estimators.loglinear.design import Columns, Design
 from undercount.estimators.loglinear.existence import Status
+from undercount.estimators.tables.batched import Batched, columns_of
 from undercount.estimators.tables.grid import Array
 from undercount.estimators.tables.groups import Groups, ratio
 
@@ -17,16 +18,16 @@ _PATIENCE = (1e-6, 1e-8, 1e-10, 1e-12, 0.0)  # the gain at which a climb stalls,
 
 
 @dataclass(frozen=True)
-class Fits:
-    """A batch of fits. The last axis of every array runs over them."""
+class Fits(Batched):
+    """A batch of fits. Parameters and terms are those of the whole design."""
 
-    models: Array
-    coefficients: Array  # a row for each parameter of the design
-    support: Array  # the cells fitted above 0
-    loglik: Array  # without the factorials
-    missed: Array  # by stratum: its limit, which may be infinite, or NaN where it has none
-    status: Array
-    unidentified: Array  # by term
+    models: Array  # (terms, fits): whether the model has the term
+    coefficients: Array  # (parameters, fits): 0 for those that the model lacks
+    support: Array  # (cells, fits): the cells fitted above 0
+    loglik: Array  # (fits,): without the factorials
+    missed: Array  # (strata, fits): its limit, which may be infinite, or NaN where it has none
+    status: Array  # (fits,)
+    unidentified: Array  # (terms, fits)
 
     def __len__(self) -> int:
         return len(self.status)
@@ -48,21 +49,10 @@ class Fits:
         usable = self.completes if groups.any_unknown else self.status == Status.EXISTS
         return np.where(usable, self.coefficients, np.nan)
 
-    def take(self, fits: Array) -> "Fits":
-        return Fits(*(values.take(fits, axis=-1) for values in vars(self).values()))
-
-    def put(self, fits: Array, other: "Fits") -> None:
-        for name, values in vars(other).items():
-            getattr(self, name)[..., fits] = values
-
-    def fitted(self, design: Design) -> Array:
-        """μ in the observable cells, for fits without an offset."""
-        return np.exp(np.minimum(design.predictor(self.coefficients), 300.0)) * self.support
-
-    @staticmethod
-    def join(parts: Sequence["Fits"]) -> "Fits":
-        fields = zip(*(vars(part).values() for part in parts), strict=True)
-        return Fits(*(np.concatenate(values, axis=-1) for values in fields))
+    def fitted(self, design: Design, offset: Array | float = 0.0) -> Array:
+        """μ (cells, fits) in the observable cells. Give the `offset` that the fits had."""
+        predictor = design.predictor(self.coefficients) + offset
+        return np.exp(np.minimum(predictor, 300.0)) * self.support
 
 
 def chunks(design: Design, groups: Groups, models: Array, width: int) -> Iterator[Array]:
@@ -71,11 +61,6 @@ def chunks(design: Design, groups: Groups, models: Array, width: int) -> Iterato
     numbers = max(parameters * max(parameters, len(groups.partial)), 4 * groups.widen.size)
     count = -(-width // max(1, min(_CHUNK_NUMBERS // numbers, 4096)))
     return iter(np.array_split(np.arange(width), count))
-
-
-def columns_of(values: Array, fits: Array) -> Array:
-    """The columns for some fits, from an array that may hold one for all."""
-    return values.take(fits % values.shape[1], axis=1)
 
 
 def fit(
@@ -89,10 +74,20 @@ def fit(
     offset: Array | float = 0.0,
     observable: Array | None = None,
 ) -> Fits:
-    """Fit each model to its table.
+    """Maximise each model's likelihood on its table, and prove whether the estimate exists.
 
-    `counts`, `models` and `start` have a column for each fit, or one for all. With `tables`, that
-    says which column of `counts` each fit takes. A `start` of NaN means none.
+    1. Fix at 0 the cells in an empty margin of the model.
+    2. Climb. Where that stalls, go on within the face that the climb was heading for.
+    3. Judge the missed counts from the cells that ended above 0.
+
+    counts      (groups, tables)
+    models      (terms, fits): whether the model has the term
+    tables      (fits,): the column of `counts` that each fit takes; by default its own
+    start       (parameters, fits): coefficients to climb from, or NaN
+    offset      (cells, fits): added to log μ
+    observable  (cells, 1): the cells that count; by default all but the missed
+
+    `counts`, `models`, `start` and `offset` may have one column for all fits.
     """
     if tables is None:
         tables = np.arange(max(counts.shape[1], models.shape[1])) % counts.shape[1]
@@ -110,7 +105,7 @@ def fit(
             counts.take(tables[fits], axis=1),
             np.broadcast_to(observable, (len(observable), len(fits))),
             np.broadcast_to(columns.real, (len(columns), len(fits))),
-            offset,
+            newton.offset_of(offset, fits),
         )
         batch = _narrow(batch, support.take(fits, axis=1))
         begin = None if start is None else columns.pick(columns_of(start, fits))
@@ -141,30 +136,38 @@ def _starting_point(batch: newton.FitBatch, start: Array | None) -> Array:
 def _maximise(
     batch: newton.FitBatch, start: Array, patience: Sequence[float]
 ) -> tuple[newton.FitBatch, newton.Maximum]:
-    """Climb. Where a climb stalls, fix at 0 the cells that it drives down, and go on."""
-    maximum = newton.climb(batch, start, patience[0])
+    """The batch with the supports that it ended on, and the maximum on each."""
+    maximum = _climb(batch, start, patience[0])
     stalled = np.flatnonzero(~maximum.converged)
-    if len(stalled) and batch.groups.any_unknown:
-        # Cells that sank early are lost in rounding by now. Lifted, each shows its way anew.
-        part = batch.take(stalled)
-        lifted = _lifted(part, maximum.coefficients[:, stalled], patience[0])
-        maximum.put(stalled, newton.climb(part, lifted, patience[0]))
-        stalled = np.flatnonzero(~maximum.converged)
     if not len(stalled) or len(patience) == 1:
         return batch, maximum
-    inside, resume = batch.take(stalled), maximum.coefficients[:, stalled]
-    point = newton.point_at(inside, resume)
-    face = _face(inside, point, maximum.drift[:, stalled])
-    narrowed, top = _maximise(_narrow(inside, face), resume, patience[1:])
-    outcomes = [(stalled, narrowed, top)]
-    wrong = np.flatnonzero(~_falls_inside(inside, point, narrowed, top))
-    if len(wrong):
-        again = _maximise(inside.take(wrong), resume[:, wrong], patience[1:])
-        outcomes.append((stalled[wrong], *again))
-    for fits, ended, reached in outcomes:
-        batch.support[:, fits], batch.free[:, fits] = ended.support, ended.free
-        maximum.put(fits, reached)
-    return batch, maximum
+    ended, reached = _go_on(batch.take(stalled), maximum.take(stalled), patience[1:])
+    return batch.with_support(stalled, ended), maximum.updated(stalled, reached)
+
+
+def _climb(batch: newton.FitBatch, start: Array, patience: float) -> newton.Maximum:
+    maximum = newton.climb(batch, start, patience)
+    stalled = np.flatnonzero(~maximum.converged)
+    if not len(stalled) or not batch.groups.any_unknown:
+        return maximum
+    # Cells that sank early are lost in rounding by now. Lifted, each shows its way anew.
+    part = batch.take(stalled)
+    lifted = _lifted(part, maximum.coefficients[:, stalled], patience)
+    return maximum.updated(stalled, newton.climb(part, lifted, patience))
+
+
+def _go_on(
+    inside: newton.FitBatch, stall: newton.Maximum, patience: Sequence[float]
+) -> tuple[newton.FitBatch, newton.Maximum]:
+    """From a stall, fix at 0 the cells that it drives down. If that proves wrong, stay inside."""
+    point = newton.point_at(inside, stall.coefficients)
+    face = _narrow(inside, _face(inside, point, stall.drift))
+    face, top = _maximise(face, stall.coefficients, patience)
+    wrong = np.flatnonzero(~_falls_inside(inside, point, face, top))
+    if not len(wrong):
+        return face, top
+    ended, reached = _maximise(inside.take(wrong), stall.coefficients[:, wrong], patience)
+    return face.with_support(wrong, ended), top.updated(wrong, reached)
 
 
 def _lifted(batch: newton.FitBatch, coefficients: Array, patience: float) -> Array:
@@ -209,6 +212,7 @@ def _falls_inside(
 def _judge(
     batch: newton.FitBatch, maximum: newton.Maximum, models: Array, observable: Array
 ) -> Fits:
+    """Take the missed counts to their limits, and give each fit its status."""
     columns, design = batch.columns, batch.columns.design
     predictor = columns.times(maximum.coefficients) + batch.offset
     missed = np.exp(predictor[: design.grid.strata].clip(-300, 300))

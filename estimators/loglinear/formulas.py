@@ -1,11 +1,12 @@
 """Model formulas in R's notation, to and from terms."""
 
 import re
-from collections.abc import Iterable
 from typing import Any
 
+from undercount.data_contracts.vocabulary.formula import NamedTerm, spell
+from undercount.data_contracts.vocabulary.suggestions import suggestion
 from undercount.estimators import limits
-from undercount.estimators.errors import InvalidInput, nearest
+from undercount.estimators.errors import InvalidInput
 from undercount.estimators.loglinear.design import Term, main_effects, parameter_count, sub_terms
 from undercount.estimators.tables.grid import Grid
 
@@ -14,13 +15,11 @@ _SMALLER = "Use fewer or lower interactions, or covariates with fewer levels."
 
 
 def term_name(grid: Grid, term: Term) -> str:
-    names = (grid.variables[axis] for axis in term)
-    return ":".join(name if name.isidentifier() else f"`{name}`" for name in names)
+    return spell(named(grid, term))
 
 
-def spell(names: Iterable[str]) -> str:
-    """A formula from the names of its terms. The intercept's is empty."""
-    return " + ".join(filter(None, names))
+def named(grid: Grid, term: Term) -> NamedTerm:
+    return tuple(grid.variables[axis] for axis in term)
 
 
 def holds_all_lists(grid: Grid, term: Term) -> bool:
@@ -81,13 +80,14 @@ def _parse(grid: Grid, formula: str, where: str) -> Any:
 
 def _require_variable(grid: Grid, name: str, where: str) -> None:
     if name not in grid.variables:
-        hint = nearest(name, grid.variables)
+        hint = suggestion(name, grid.variables)
         raise InvalidInput(f'{where}: "{name}" is neither a list nor a covariate. {hint}')
 
 
 def _bounded_operators(where: str) -> Any:
     """formulaic's operators, made to refuse a product before it grows out of hand."""
     from formulaic.parser import DefaultOperatorResolver
+    from formulaic.parser.types import Operator
 
     def bounded(expand: Any) -> Any:
         def product(left: Any, right: Any) -> Any:
@@ -101,7 +101,7 @@ def _bounded_operators(where: str) -> Any:
         @property
         def operators(self) -> list[Any]:
             operators = super().operators
-            cross = bounded(next(each._to_terms for each in operators if each.symbol == ":"))
+            cross = bounded(next(each.to_terms for each in operators if each.symbol == ":"))
 
             def power(terms: Any, exponent: Any) -> Any:
                 (written,) = exponent
@@ -112,11 +112,19 @@ def _bounded_operators(where: str) -> Any:
                     result = cross(result, terms)
                 return result
 
-            for operator in operators:
-                if operator.symbol in ("*", ":"):
-                    operator._to_terms = bounded(operator._to_terms)
-                elif operator.symbol in ("^", "**"):
-                    operator._to_terms = power
-            return operators
+            def limited(operator: Any) -> Any:
+                if operator.symbol not in ("*", ":", "^", "**"):
+                    return operator
+                return Operator(
+                    operator.symbol,
+                    arity=operator.arity,
+                    precedence=operator.precedence,
+                    associativity=operator.associativity,
+                    to_terms=power
+                    if operator.symbol in ("^", "**")
+                    else bounded(operator.to_terms),
+                )
+
+            return [limited(operator) for operator in operators]
 
     return Operators()

@@ -2,7 +2,7 @@
 
 Where only one list records a covariate, a term that joins the two is *blind*: nobody shows how the
 covariate falls off that list. Other terms can still settle it, but there can be a peak for each
-level. So a published fit with such a term is climbed again from other sides.
+level. So a chosen fit with such a term is climbed again from other sides.
 """
 
 from dataclasses import replace
@@ -19,7 +19,7 @@ _RESTARTS = 12
 
 
 def blind_terms(design: Design, groups: Groups, counts: Array) -> Array:
-    """By term and table: whether on some side of its lists, nobody has its covariates known."""
+    """(terms, tables): whether on some side of its lists, nobody has its covariates known."""
     grid, lists = design.grid, len(design.grid.lists)
     blind = np.zeros((len(design.terms), counts.shape[1]), bool)
     known, partial = groups.split(counts)

@@ -13,6 +13,7 @@ import numpy as np
 
 from undercount.estimators.loglinear import cholesky
 from undercount.estimators.loglinear.design import Columns
+from undercount.estimators.tables.batched import Batched, columns_of, with_columns
 from undercount.estimators.tables.grid import Array
 from undercount.estimators.tables.groups import Groups, ratio
 
@@ -32,10 +33,10 @@ class FitBatch:
 
     groups: Groups
     columns: Columns
-    counts: Array
-    support: Array
-    free: Array  # the columns that are linearly independent on the support
-    offset: Array | float = 0.0
+    counts: Array  # (groups, fits)
+    support: Array  # (cells, fits)
+    free: Array  # (columns, fits): those that are linearly independent on the support
+    offset: Array | float = 0.0  # (cells, fits or 1): added to log μ
 
     def take(self, fits: Array) -> "FitBatch":
         return replace(
@@ -44,38 +45,45 @@ class FitBatch:
             counts=self.counts.take(fits, axis=1),
             support=self.support.take(fits, axis=1),
             free=self.free.take(fits, axis=1),
+            offset=offset_of(self.offset, fits),
+        )
+
+    def with_support(self, fits: Array, narrowed: "FitBatch") -> "FitBatch":
+        """This batch with the supports of `narrowed` at `fits`."""
+        return replace(
+            self,
+            support=with_columns(self.support, fits, narrowed.support),
+            free=with_columns(self.free, fits, narrowed.free),
         )
 
 
 @dataclass(frozen=True)
-class Point:
+class Point(Batched):
     """A batch at one value of its coefficients."""
 
-    predictor: Array
-    fitted: Array
-    wide: Array  # sums of the fitted counts on the grid of groups
-    loglik: Array  # without the factorials
-
-    def take(self, fits: Array) -> "Point":
-        return Point(*(values.take(fits, axis=-1) for values in vars(self).values()))
+    predictor: Array  # (cells, fits): log μ
+    fitted: Array  # (cells, fits): μ on the support, and 0 off it
+    wide: Array  # (wider cells, fits): sums of μ on the grid of groups; no rows if none is partial
+    loglik: Array  # (fits,): without the factorials
 
 
 @dataclass(frozen=True)
-class Maximum:
+class Maximum(Batched):
     """Where each climb ended."""
 
-    coefficients: Array
-    loglik: Array
-    converged: Array
-    evident: Array  # the observed information is plainly of full rank
-    drift: Array  # the last step in log μ, for the climbs that did not converge
+    coefficients: Array  # (columns, fits)
+    loglik: Array  # (fits,)
+    converged: Array  # (fits,)
+    evident: Array  # (fits,): the observed information is plainly of full rank
+    drift: Array  # (cells, fits): the last step in log μ
 
-    def put(self, fits: Array, other: "Maximum") -> None:
-        for name, values in vars(other).items():
-            getattr(self, name)[..., fits] = values
+
+def offset_of(offset: Array | float, fits: Array) -> Array | float:
+    return columns_of(offset, fits) if isinstance(offset, np.ndarray) else offset
 
 
 def evaluate(batch: FitBatch, predictor: Array) -> Point:
+    """The batch where log μ is `predictor` (cells, fits)."""
     groups = batch.groups
     known, partial = groups.split(batch.counts)
     fitted = np.exp(np.minimum(predictor, 300.0))
@@ -93,7 +101,7 @@ def point_at(batch: FitBatch, coefficients: Array) -> Point:
 
 
 def derivatives(batch: FitBatch, point: Point) -> tuple[Array, Array]:
-    """The score and the observed information."""
+    """The score (columns, fits) and the observed information (columns, columns, fits)."""
     groups, columns = batch.groups, batch.columns
     known, partial = groups.split(batch.counts)
     if not groups.any_unknown:
@@ -122,7 +130,7 @@ def observed_shares(batch: FitBatch, point: Point, information: Array) -> tuple[
 
 
 def first_guess(batch: FitBatch) -> Array:
-    """Weighted least squares on the log counts, with each group spread evenly."""
+    """Coefficients (columns, fits) by least squares on the log counts, groups spread evenly."""
     counts = batch.groups.complete(batch.counts, batch.support.astype(float))
     level = np.maximum(counts, np.minimum(0.5, counts.max(axis=0) / 2) + 1e-300)
     working = level * (np.log(level) - batch.offset) + counts - level
@@ -149,13 +157,12 @@ def head_start(batch: FitBatch, start: Array) -> Array:
 def climb(batch: FitBatch, start: Array, patience: float) -> Maximum:
     """Climb until the steps vanish, or stall: gain under `patience` while cells still move.
 
-    Convergence proves that the maximum is inside the support. With nothing unknown, μ(1 + step)
-    is a positive table with the sufficient statistics of the data.
+    `start` holds coefficients (columns, fits). Convergence proves that the maximum is inside the
+    support: with nothing unknown, μ(1 + step) is a positive table with the data's sufficient
+    statistics.
     """
-    width = start.shape[1]
-    no = np.zeros(width, bool)
-    maximum = Maximum(start.copy(), np.empty(width), no, no.copy(), np.zeros(batch.support.shape))
-    running, units = np.arange(width), gain_unit(batch)
+    running, units = np.arange(start.shape[1]), gain_unit(batch)
+    order, ends = list[Array](), list[Maximum]()
     coefficients, point = start, point_at(batch, start)
     for iteration in range(1, MAX_ITERATIONS + 1):
         step, gain, sound, evident = _direction(batch, point)
@@ -168,18 +175,15 @@ def climb(batch: FitBatch, start: Array, patience: float) -> Maximum:
         ended = converged | stalled | (length == 0) | (iteration == MAX_ITERATIONS)
         if not ended.any():
             continue
-        fits = running[ended]
-        maximum.coefficients[:, fits] = coefficients[:, ended]
-        maximum.loglik[fits] = point.loglik[ended]
-        maximum.converged[fits] = converged[ended]
-        maximum.evident[fits] = evident[ended]
-        maximum.drift[:, running[ended & ~converged]] = change[:, ended & ~converged]
+        order.append(running[ended])
+        reached = Maximum(coefficients, point.loglik, converged, evident, change)
+        ends.append(reached if ended.all() else reached.take(np.flatnonzero(ended)))
         left = np.flatnonzero(~ended)
         if not len(left):
             break
         running, coefficients = running[left], coefficients.take(left, axis=1)
         batch, point = batch.take(left), point.take(left)
-    return maximum
+    return ends[0] if len(ends) == 1 else Maximum.join(ends).take(np.concatenate(order).argsort())
 
 
 def gain_unit(batch: FitBatch) -> Array:
@@ -238,6 +242,5 @@ def _advance(batch: FitBatch, point: Point, change: Array, size: Array) -> tuple
             break
         length[fits] *= 0.5 if halving < _HALVINGS else 0.0
         moved = point.predictor[:, fits] + length[fits] * change[:, fits]
-        for name, values in vars(evaluate(batch.take(fits), moved)).items():
-            getattr(trial, name)[..., fits] = values
+        trial = trial.updated(fits, evaluate(batch.take(fits), moved))
     return length, trial

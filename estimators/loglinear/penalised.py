@@ -30,7 +30,7 @@ def step_for(columns: Columns, covariance: Array, residuals: Array) -> Array:
 
 
 def solve(columns: Columns, counts: Array, start: Array) -> Array:
-    """log μ in every cell: NaN for a fit that does not converge.
+    """log μ (cells, fits) from counts and a start of that shape: NaN if it does not converge.
 
     Only the pooled fit can run away, and then its own missed count goes to 0. Such a fit gets −∞.
     """

@@ -22,8 +22,8 @@ _MODELS_AT_ONCE = 4096
 class Step:
     """The models that one step tried, for the record."""
 
-    models: Array
-    loglik: Array
+    models: Array  # (terms, models)
+    loglik: Array  # (models,), as are the rest
     status: Array
     missed: Array  # in total
     moves: Array | None = None  # the term that each adds or drops
@@ -35,7 +35,7 @@ class SearchTables:
 
     design: Design
     groups: Groups
-    counts: Array
+    counts: Array  # (groups, tables)
     memory: dict[bytes, Fits] | None = None
 
     def fit(self, models: Array, which: Array | None = None, start: Array | None = None) -> Fits:
@@ -54,7 +54,7 @@ Recorder = Callable[[Step], None]
 
 
 def record_of(fits: Fits, moves: Array | None = None) -> Step:
-    return Step(fits.models, fits.loglik.copy(), fits.status.copy(), fits.missed.sum(axis=0), moves)
+    return Step(fits.models, fits.loglik, fits.status, fits.missed.sum(axis=0), moves)
 
 
 def penalty(criterion: str, counts: Array) -> Array:
@@ -69,12 +69,15 @@ def stepwise(
     criterion: str,
     record: Recorder | None = None,
 ) -> Fits:
-    """From the main effects, add or drop the one term that helps most, until none does."""
+    """From the main effects, add or drop the one term that helps most, until none does.
+
+    `scope` (terms, 1) marks the terms that may be used. Gives the chosen fit of each table.
+    """
     design, counts = tables.design, tables.counts
     cost, tie = penalty(criterion, counts), _tie(counts)
     current = tables.fit((design.orders < 2)[:, None])
     if record:
-        record(record_of(current.take(np.arange(len(current)))))
+        record(record_of(current))
     score = _score(design, current, cost)
     searching = np.arange(len(current))
     last = np.zeros(len(current), int)
@@ -101,7 +104,7 @@ def stepwise(
         best = _best(scores, table, tie[table], design.sizes @ models, rank)
         best = best[scores[best] < score[table[best]] - tie[table[best]]]
         searching = table[best]
-        current.put(searching, tried.take(best))
+        current = current.updated(searching, tried.take(best))
         effects[:, term[best], searching] *= -1
         score[searching], last[searching] = scores[best], term[best]
     return current
@@ -113,7 +116,7 @@ def exhaustive(
     criterion: str,
     record: Recorder | None = None,
 ) -> Fits:
-    """The best of all `candidates`, which come in the order that settles ties."""
+    """Each table's best of `candidates` (terms, models), which come in the order of ties."""
     design, counts = tables.design, tables.counts
     cost, tie = penalty(criterion, counts), _tie(counts)
     total = candidates.shape[1]

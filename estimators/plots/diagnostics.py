@@ -12,13 +12,13 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.estimators.plots import style
 from undercount.estimators.plots.style import ACCENT, GREY, MAIN, PALE, plain, styled, thousands
 
 MOST_ROWS = 20
 MOST_STEPS = 60
 MOST_VECTOR_DOTS = 450  # more are stored as pixels, to keep a report small
-SUMMED = "_T"
 
 
 class NothingToPlot(ValueError):
@@ -155,7 +155,8 @@ def bootstrap(
     """Each estimator's total over the replicates, with its estimate and interval."""
     totals = _totals(estimates, covariates).dropna(subset="estimate")
     draws = _totals(replicates, covariates).drop(columns=list(covariates)).loc[totals.index]
-    values = draws.to_numpy(dtype=float)
+    resampled = draws.notna().any(axis=1)  # an estimator may have an interval of its own instead
+    totals, values = totals[resampled], draws[resampled].to_numpy(dtype=float)
     finite = values[np.isfinite(values)]
     _require(len(finite), "There are no bootstrap replicates. Set `replicates` above 0.")
     low, high = np.quantile(finite, [0.001, 0.997])
@@ -198,7 +199,7 @@ def bias(bias: pd.DataFrame, covariates: Sequence[str] = ()) -> Figure:
     checked = bias[np.isfinite(bias["relative_bias"].astype(float))]
     _require(len(checked), "There is no bias check: it needs replicates and an ML estimate.")
     groups = [
-        tuple((name, row[name]) for name in covariates if row[name] != SUMMED)
+        tuple((name, row[name]) for name in covariates if row[name] != TOTAL)
         for row in checked.to_dict("records")
     ]
     rows = {group: row for row, group in enumerate(list(dict.fromkeys(groups))[:MOST_ROWS])}
@@ -295,7 +296,7 @@ def _usable(models: pd.DataFrame, criterion: str) -> pd.DataFrame:
 
 
 def _totals(frame: pd.DataFrame, covariates: Sequence[str]) -> pd.DataFrame:
-    return frame[(frame[list(covariates)] == SUMMED).all(axis=1)].set_index("estimator")
+    return frame[(frame[list(covariates)] == TOTAL).all(axis=1)].set_index("estimator")
 
 
 def _dots(axes: Axes, x: np.ndarray, y: np.ndarray, **look: Any) -> Any:

@@ -4,22 +4,21 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from undercount.data_contracts.vocabulary.suggestions import listing
 from undercount.estimators.analysis.single import Choice
 from undercount.estimators.loglinear import formulas
 from undercount.estimators.loglinear.design import Term
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.loglinear.fit import Fits
-from undercount.estimators.methods.registry import ESTIMATORS, Missed
+from undercount.estimators.methods.interface import Missed, Role
+from undercount.estimators.methods.registry import ESTIMATORS, name_of
 from undercount.estimators.tables.grid import Array, Grid
 
 _SHOWN = 4
 
 
 def listed(items: Iterable[str], joint: str = "; ", most: int = _SHOWN) -> str:
-    """The first few, and how many more there are."""
-    items = list(items)
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return joint.join(items[:most]) + more
+    return listing(items, joint, most)
 
 
 def reasons(choice: Choice, missed: dict[str, Missed]) -> dict[str, str]:
@@ -39,7 +38,7 @@ def _reason(choice: Choice, name: str, missed: Missed, working: list[str]) -> st
         return _unidentified(
             choice, imputation or found.ml, "impute_with" if imputation else "the model"
         )
-    others = listed(working, ", ") or "pooled_chapman"
+    others = listed(working, ", ") or name_of(Role.ADVISED)
     if ESTIMATORS[name].lacking:
         return f"{ESTIMATORS[name].lacking}. Use {others} instead."
     infinite = missed.status[0] == Status.INFINITE

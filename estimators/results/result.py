@@ -1,13 +1,17 @@
 """What an estimate consists of: tidy frames, and a summary that is plain JSON."""
 
 import html
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.estimators.errors import InvalidInput
-from undercount.estimators.tables.count_table import SUMMED
+from undercount.estimators.methods.registry import ESTIMATORS
 from undercount.estimators.uncertainty.changes import changes
 
 if TYPE_CHECKING:
@@ -41,60 +45,67 @@ class Result:
     sensitivity: pd.DataFrame
     summary: dict[str, Any]
 
+    @cached_property
+    def facts(self) -> Summary:
+        """`summary` with its types, for undercount's own use."""
+        return Summary.from_json(self.summary)
+
     @property
     def model(self) -> str:
-        return str(self.summary["model"])
+        return str(self.facts.model)
 
     @property
     def status(self) -> str:
-        return str(self.summary["status"])
+        return self.facts.status
 
     @property
     def warnings(self) -> list[str]:
-        return list(self.summary["warnings"])
+        return list(self.facts.warnings)
 
     @property
     def totals(self) -> pd.DataFrame:
         """The rows of `estimates` for the whole population."""
-        covariates = list(self.summary["covariates"])
-        rows = self.estimates[(self.estimates[covariates] == SUMMED).all(axis=1)]
+        covariates = list(self.facts.covariates)
+        rows = self.estimates[(self.estimates[covariates] == TOTAL).all(axis=1)]
         return rows.drop(columns=covariates).reset_index(drop=True)
 
     def frames(self) -> dict[str, pd.DataFrame]:
-        return {name: frame for name, frame in vars(self).items() if name != "summary"}
+        return {
+            each.name: getattr(self, each.name) for each in fields(self) if each.name != "summary"
+        }
 
     def change_since(self, earlier: "Result") -> pd.DataFrame:
         """The change in the total and each margin. Its interval takes the two as independent."""
-        covariates = list(self.summary["covariates"])
-        if set(covariates) != set(earlier.summary["covariates"]):
+        covariates = list(self.facts.covariates)
+        if set(covariates) != set(earlier.facts.covariates):
             raise InvalidInput("change_since: the two results must have the same covariates.")
-        return changes(earlier.frames(), self.frames(), covariates, self.summary["level"])
+        return changes(earlier.frames(), self.frames(), covariates, self.facts.level)
 
     def plot_overlap(self) -> "Figure":
         """How the lists overlap, as an UpSet plot."""
-        return _plots().overlap(self.counts, self.summary["lists"])
+        return _plots().overlap(self.counts, self.facts.lists)
 
     def plot_imputation(self) -> "Figure":
         """The known and the imputed people of each pattern."""
-        return _plots().imputation(self.imputed, self.summary["lists"])
+        return _plots().imputation(self.imputed, self.facts.lists)
 
     def plot_search(self) -> "Figure":
         """The criterion along the search's path."""
-        return _plots().search(self.models, self.summary["criterion"])
+        return _plots().search(self.models, self.facts.criterion)
 
     def plot_models(self) -> "Figure":
         """The total against the criterion, for the models tried."""
-        return _plots().models(self.models, self.summary["criterion"])
+        return _plots().models(self.models, self.facts.criterion)
 
     def plot_residuals(self) -> "Figure":
-        return _plots().residuals(self.residuals, self.summary["lists"])
+        return _plots().residuals(self.residuals, self.facts.lists)
 
     def plot_bootstrap(self) -> "Figure":
         """The distribution of the total over the replicates."""
-        return _plots().bootstrap(self.replicates, self.estimates, list(self.summary["covariates"]))
+        return _plots().bootstrap(self.replicates, self.estimates, list(self.facts.covariates))
 
     def plot_bias(self) -> "Figure":
-        return _plots().bias(self.bias, list(self.summary["covariates"]))
+        return _plots().bias(self.bias, list(self.facts.covariates))
 
     def plot_terms(self) -> "Figure":
         """How often `reselect` chose each term."""
@@ -106,11 +117,11 @@ class Result:
     def __repr__(self) -> str:
         table = self._shown().to_string(index=False, float_format=_number, na_rep="-")
         warnings = [f"Warning: {text}" for text in self.warnings]
-        return "\n".join([*heading(self.summary), "", table, "", *warnings]).rstrip()
+        return "\n".join([*heading(self.facts), "", table, "", *warnings]).rstrip()
 
     def _repr_html_(self) -> str:
         table = self._shown().to_html(index=False, float_format=_number, na_rep="–", border=0)
-        lines = "<br>".join(html.escape(line) for line in heading(self.summary))
+        lines = "<br>".join(html.escape(line) for line in heading(self.facts))
         warnings = "".join(f"<li>{html.escape(text)}</li>" for text in self.warnings)
         return f"<p>{lines}</p>{table}<ul>{warnings}</ul>"
 
@@ -120,12 +131,21 @@ class Result:
         ]
 
 
-def heading(summary: dict[str, Any]) -> list[str]:
+def with_warnings(result: Result, warnings: Iterable[str]) -> Result:
+    """The same result with these warnings in place of its own."""
+    return replace(result, summary=replace(result.facts, warnings=tuple(warnings)).as_json())
+
+
+def heading(summary: Summary) -> list[str]:
     """The model, its status, and which kind of interval is shown."""
     interval = "none"
-    if kind := _INTERVALS.get(summary["interval"]):
-        interval = f"{100 * summary['level']:g}% {kind} ({summary['replicates']:,} replicates)"
-    return [f"Model: {summary['model']}", f"Status: {summary['status']}", f"Interval: {interval}"]
+    if kind := _INTERVALS.get(summary.interval):
+        interval = f"{100 * summary.level:g}% {kind} ({summary.replicates:,} replicates)"
+    own = {name: ESTIMATORS[name].interval for name in summary.statuses}
+    if named := [f"{kind} for {name}" for name, kind in own.items() if kind]:
+        others = [interval] if not all(own.values()) else []
+        interval = "; ".join([*others, *(f"{100 * summary.level:g}% {each}" for each in named)])
+    return [f"Model: {summary.model}", f"Status: {summary.status}", f"Interval: {interval}"]
 
 
 def _number(value: float) -> str:

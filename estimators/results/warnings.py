@@ -1,19 +1,23 @@
 """Warnings on a finished estimate. Each says what was seen and what to do."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 from typing import Any
 
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import TOTAL, WITH_ESTIMATE
+from undercount.estimators.methods.interface import Role
+from undercount.estimators.methods.registry import name_of
 from undercount.estimators.results.no_estimate import listed
 from undercount.estimators.results.result import Result
-from undercount.estimators.tables.count_table import SUMMED
-from undercount.estimators.uncertainty.bootstrap import MOST_FAILURES
+from undercount.estimators.uncertainty.bootstrap import MOST_FAILURES, WORLDS
 
 POOR_FIT = 0.01  # a p-value
 NOISY_LIMITS = 0.05  # Monte Carlo error, as a share of the interval's width
+
+_ADVISED, _CORRECTED = name_of(Role.ADVISED), name_of(Role.CORRECTION)
 
 
 def warnings(result: Result) -> list[str]:
@@ -22,7 +26,7 @@ def warnings(result: Result) -> list[str]:
 
 
 def _where(result: Result, row: Any) -> str:
-    levels = {name: row[name] for name in result.summary["covariates"] if row[name] != SUMMED}
+    levels = {name: row[name] for name in result.facts.covariates if row[name] != TOTAL}
     named = (f"{name} {'unknown' if pd.isna(level) else level}" for name, level in levels.items())
     return ", ".join(named) or "the total"
 
@@ -32,28 +36,30 @@ def _places(result: Result, rows: pd.DataFrame, most: int = 4) -> str:
 
 
 def _pattern(result: Result, row: pd.Series) -> str:
-    on = [name for name in result.summary["lists"] if row[name]]
-    return " and ".join(on) + (" only" if len(on) < len(result.summary["lists"]) else "")
+    on = [name for name in result.facts.lists if row[name]]
+    return " and ".join(on) + (" only" if len(on) < len(result.facts.lists) else "")
 
 
 def _existence(result: Result) -> Iterator[str]:
-    summary = result.summary
+    summary = result.facts
     by_reason: dict[str, list[str]] = {}
-    for name, reason in summary["reasons"].items():
+    for name, reason in summary.reasons.items():
         by_reason.setdefault(reason, []).append(name)
     for reason, names in by_reason.items():
         yield f"No estimate from {', '.join(names)}: {reason}"
-    working = [name for name in summary["statuses"] if name not in summary["reasons"]]
-    if working and summary["status"] not in ("exists", "boundary"):
+    working = [name for name in summary.statuses if name not in summary.reasons]
+    if working and summary.status not in WITH_ESTIMATE:
         yield (
             "Maximum likelihood has no estimate for this model, so the figures of "
             f"{', '.join(working)} can rest on a correction alone, and their intervals may be far "
             "too narrow. Publish them only with that caveat, or use a simpler model."
         )
-    if working and summary["replicates"] and (result.estimates["interval"] == "none").all():
+    without_interval = result.estimates["estimator"][result.estimates["interval"] == "none"]
+    if summary.replicates and without_interval.isin(working).any():
+        worlds = " or ".join(map(name_of, WORLDS))
         yield (
-            "There are no intervals: the bootstrap draws from the ml or chapman estimate, and "
-            "neither exists. Use a simpler model."
+            f"There are no intervals: the bootstrap draws from the {worlds} "
+            "estimate, and neither exists. Use a simpler model."
         )
 
 
@@ -70,16 +76,16 @@ def _nobody_missed(result: Result) -> Iterator[str]:
 
 
 def _blind(result: Result) -> Iterator[str]:
-    if result.summary["blind_terms"] and result.estimates["estimate"].notna().any():
+    if result.facts.blind_terms and result.estimates["estimate"].notna().any():
         yield (
-            f"No record shows {listed(result.summary['blind_terms'], ', ')} directly, because on "
+            f"No record shows {listed(result.facts.blind_terms, ', ')} directly, because on "
             "one side of the list the covariate is always unknown. Such a term is inferred from "
             "the others, and margins can hang on it. Fix a model without it, or use impute_with."
         )
 
 
 def _replicates(result: Result) -> Iterator[str]:
-    total = result.summary["replicates"]
+    total = result.facts.replicates
     rows = result.estimates[result.estimates["estimate"].notna()]
     for name, own in rows.groupby("estimator", sort=False):
         if infinite := own["infinite"].max():
@@ -89,7 +95,7 @@ def _replicates(result: Result) -> Iterator[str]:
                 effect = f"The upper limit is therefore infinite for {_places(result, unbounded)}"
             yield (
                 f"{name} is infinite in {infinite:,} of {total:,} replicates, where an overlap "
-                f"came out empty. {effect}. pooled_chapman or a simpler model avoids this."
+                f"came out empty. {effect}. {_ADVISED} or a simpler model avoids this."
             )
         if failed := own["failed"].max():
             lost = own[own["failed"] > MOST_FAILURES * total]
@@ -108,7 +114,7 @@ def _noise(result: Result) -> Iterator[str]:
     totals = totals[(width > 0) & (width < math.inf)]
     if totals.empty:
         return
-    replicates, level = result.summary["replicates"], result.summary["level"]
+    replicates, level = result.facts.replicates, result.facts.level
     share = (totals[["lower_error", "upper_error"]].max(axis=1) / width).max()
     if (replicates + 1) * (1 - level) / 2 < 1 - 1e-9:
         yield f"{replicates} replicates are too few for a {level:.0%} interval. Use 1,000 or more."
@@ -128,19 +134,19 @@ def _bias(result: Result) -> Iterator[str]:
         seen += f", which is {abs(first['bias']) / max(first['sd'], 1e-9):.1f} standard errors"
         if worst.name != first.name:
             seen += f", and {worst['relative_bias']:+.1%} for {_where(result, worst)}"
-        remedy = "Use a simpler model" if name == "pooled_chapman" else "Prefer pooled_chapman"
+        remedy = "Use a simpler model" if name == _ADVISED else f"Prefer {_ADVISED}"
         yield f"{name} is biased on this table: by about {seen}. {remedy}."
 
 
 def _fit(result: Result) -> Iterator[str]:
-    fit = result.summary["fit"]
-    if fit["p_value"] is not None and fit["p_value"] < POOR_FIT:
+    fit = result.facts.fit
+    if fit.p_value is not None and fit.p_value < POOR_FIT:
         worst = result.residuals.loc[result.residuals["residual"].abs().idxmax()]
         sparse = result.residuals["expected"].median() < 5
         rough = " Most groups are small, which makes this test rough." if sparse else ""
-        stratum = f", {_where(result, worst)}" if result.summary["covariates"] else ""
+        stratum = f", {_where(result, worst)}" if result.facts.covariates else ""
         yield (
-            f"The model fits poorly: deviance {fit['deviance']:,.1f} on {fit['df']:,} df. "
+            f"The model fits poorly: deviance {fit.deviance:,.1f} on {fit.df:,} df. "
             f"The largest residual is for {_pattern(result, worst)}{stratum}: "
             f"{worst['count']:,.0f} seen and {worst['expected']:,.1f} expected. Allow more terms "
             f"(max_order, or the formula), and check the linkage.{rough}"
@@ -148,31 +154,32 @@ def _fit(result: Result) -> Iterator[str]:
 
 
 def _spread(result: Result) -> Iterator[str]:
-    spread, totals = result.summary["spread"], result.totals
+    spread, totals = result.facts.spread, result.totals
     # The models' totals are ML's, so its interval is the one to hold them against.
-    totals = totals.sort_values("estimator", key=lambda names: names != "ml", kind="stable")
-    normal = 2 * NormalDist().inv_cdf((1 + result.summary["level"]) / 2) * totals["se"]
+    fitted = name_of(Role.MODEL_FIT)
+    totals = totals.sort_values("estimator", key=lambda names: names != fitted, kind="stable")
+    normal = 2 * NormalDist().inv_cdf((1 + result.facts.level) / 2) * totals["se"]
     widths = (totals["upper"] - totals["lower"]).fillna(normal).dropna()
     if not spread or widths.empty:
         return
     width = widths.iloc[0]
-    if spread["highest"] - spread["lowest"] > width:
-        reselected = result.summary["interval"] == "reselect"
+    if spread.highest - spread.lowest > width:
+        reselected = result.facts.interval == "reselect"
         yield (
-            f"{spread['models']} models fit about equally well, with totals from "
-            f"{spread['lowest']:,.0f} to {spread['highest']:,.0f}: further apart than the interval "
+            f"{spread.models} models fit about equally well, with totals from "
+            f"{spread.lowest:,.0f} to {spread.highest:,.0f}: further apart than the interval "
             f"is wide ({width:,.0f}). "
             f"{'Publish' if reselected else 'Set reselect, or publish'} this range with the figure."
         )
 
 
 def _overlaps(result: Result) -> Iterator[str]:
-    lists, covariates = result.summary["lists"], list(result.summary["covariates"])
-    if len(result.summary["reasons"]) == len(result.summary["statuses"]):
+    lists, covariates = list(result.facts.lists), list(result.facts.covariates)
+    if len(result.facts.reasons) == len(result.facts.statuses):
         return
     if len(lists) == 2:
         yield from _regularity(result, lists, covariates)
-    elif "chapman" in result.summary["statuses"]:
+    elif _CORRECTED in result.facts.statuses:
         cells = result.corrections
         overlap = cells.groupby(covariates or (lambda _: 0), sort=False)["completed"].sum()
         thin = overlap[overlap < 1].reset_index()
@@ -181,18 +188,18 @@ def _overlaps(result: Result) -> Iterator[str]:
             named = listed(_pattern(result, row) for _, row in patterns.iterrows())
             where = f" in {len(thin):,} strata: {_places(result, thin, 12)}" if covariates else ""
             yield (
-                f"The overlap that chapman corrects ({named}) holds under one person{where}. The "
-                "correction outweighs the data there. Prefer pooled_chapman."
+                f"The overlap that {_CORRECTED} corrects ({named}) holds under one person{where}. "
+                f"The correction outweighs the data there. Prefer {_ADVISED}."
             )
 
 
-def _regularity(result: Result, lists: list[str], covariates: list[str]) -> Iterator[str]:
+def _regularity(result: Result, lists: Sequence[str], covariates: list[str]) -> Iterator[str]:
     """Chapman's condition n₁₊n₊₁/N > log N, in each stratum."""
     estimates = result.estimates[result.estimates["estimate"].notna()]
     names = list(estimates["estimator"])
-    name = "chapman" if "chapman" in names else names[0]
+    name = _CORRECTED if _CORRECTED in names else names[0]
     strata = estimates[
-        (estimates["estimator"] == name) & (estimates[covariates] != SUMMED).all(axis=1)
+        (estimates["estimator"] == name) & (estimates[covariates] != TOTAL).all(axis=1)
     ]
     second, first, both = result.imputed["completed"].to_numpy().reshape(3, -1)
     size = strata["estimate"].clip(lower=1)

@@ -3,22 +3,27 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.estimators import limits
 from undercount.estimators.analysis import batch
 from undercount.estimators.analysis.batch import Analysis
 from undercount.estimators.analysis.plan import AnalysisPlan
 from undercount.estimators.errors import InvalidInput
+from undercount.estimators.methods.interface import Role
+from undercount.estimators.methods.registry import ESTIMATORS, name_of
 from undercount.estimators.parallel import Progress, Workers, in_turn, local, one_thread
 from undercount.estimators.simulation.populations import Population
-from undercount.estimators.tables.count_table import SUMMED
+from undercount.estimators.tables.batched import Batched
 from undercount.estimators.tables.grid import Array
 from undercount.estimators.uncertainty import bootstrap
 
 _FAILURE = 10  # the paper's rule: an ML estimate over this many times the mean Chapman estimate
+_FITTED, _CORRECTED = name_of(Role.MODEL_FIT), name_of(Role.CORRECTION)
 
 
 @dataclass(frozen=True)
@@ -35,24 +40,33 @@ class Scenario:
         limits.hold(self.samples, limits.SIMULATED, "replicates", "Use fewer.")
         kept = self.samples * len(estimators) * self.plan.figures.summary
         limits.hold(kept, limits.KEPT_FIGURES, "replicates times figures", "Use fewer replicates.")
-        if self.replace_failures and not {"ml", "chapman"} <= set(estimators):
-            raise InvalidInput("replace_failures needs the estimators ml and chapman. Add them.")
+        if self.replace_failures and not {_FITTED, _CORRECTED} <= set(estimators):
+            raise InvalidInput(
+                f"replace_failures needs the estimators {_FITTED} and {_CORRECTED}. Add them."
+            )
 
     @property
     def intervals(self) -> list[str]:
-        """The kinds that are measured. Reselecting gives the fixed-model interval for free."""
+        """The bootstrap's kinds. Reselecting gives the fixed-model interval for free."""
         kinds = {"none": [], "reselect": ["conditional", "reselect"]}
-        return kinds.get(self.plan.interval, [self.plan.interval])
+        return kinds.get(self.plan.interval, [self.plan.interval]) if self.plan.resampled else []
+
+    @property
+    def measured(self) -> list[tuple[str, str]]:
+        """Each kind of interval with each estimator that has it: the bootstrap's come first."""
+        own = [(ESTIMATORS[name].interval, name) for name in self.plan.options.estimators]
+        resampled = product(self.intervals, self.plan.resampled)
+        return [*resampled, *((kind, name) for kind, name in own if kind)]
 
 
 @dataclass(frozen=True)
-class Samples:
-    """The total and the margins in some samples, which the last axis runs over."""
+class Samples(Batched):
+    """The total and the margins in some samples."""
 
-    observed: Array
-    truth: Array
-    estimates: Array  # by estimator
-    limits: Array  # by kind of interval, side and estimator
+    observed: Array  # (figures, samples)
+    truth: Array  # (figures, samples)
+    estimates: Array  # (estimators, figures, samples)
+    limits: Array  # (measured intervals, 2, figures, samples)
 
 
 @dataclass(frozen=True)
@@ -74,12 +88,11 @@ def simulate(
         if progress:
             progress("samples", done, total)
         if run.stop == scenario.samples:
-            fields = zip(*(vars(each).values() for each in parts), strict=True)
-            samples, parts = Samples(*(np.concatenate(each, axis=-1) for each in fields)), []
+            samples, parts = Samples.join(parts), []
             accuracy.append(_accuracy(scenario, samples))
             coverage += _coverage(scenario, samples)
     rows = pd.concat(accuracy, ignore_index=True)
-    is_total = rows["margin"] == SUMMED
+    is_total = rows["margin"] == TOTAL
     return Performance(
         rows[is_total].drop(columns=["margin", "truth"]).reset_index(drop=True),
         rows[~is_total].reset_index(drop=True),
@@ -101,12 +114,16 @@ def _sample(work: tuple[Scenario, range]) -> Samples:
     shown = plan.figures.summary
     with one_thread():
         counts, truth = population.draw(np.random.default_rng([*stream, 0]), len(run))
-        found = batch.choose(plan, batch.prepare(plan, population.groups, counts))
-        estimates = found.figures(found.missed(plan.options.estimators))[:, :shown]
-        interval_limits = np.full((len(scenario.intervals), 2, *estimates.shape), np.nan)
-        if scenario.intervals:
-            interval_limits[..., 0] = _limits(scenario, counts, found, (*stream, 1))
-            interval_limits[:, :, ~np.isfinite(estimates)] = np.nan
+        found = batch.select(plan, batch.impute(plan, population.groups, counts))
+        missed = found.missed(plan.options.estimators, [(*stream, 2, number) for number in run])
+        estimates = found.figures(missed)[:, :shown]
+        interval_limits = np.full((len(scenario.measured), 2, *estimates.shape[1:]), np.nan)
+        if resampled := len(scenario.intervals) * len(plan.resampled):
+            interval_limits[:resampled, ..., 0] = _limits(scenario, counts, found, (*stream, 1))
+        for (_, name), sides in zip(scenario.measured, interval_limits, strict=True):
+            if (own := missed[name].limits) is not None:
+                sides[:] = own[:, :shown]
+            sides[:, ~np.isfinite(estimates[plan.options.estimators.index(name)])] = np.nan
     observed = plan.figures.sum(found.observed)[:shown]
     return Samples(observed, plan.figures.sum(truth)[:shown], estimates, interval_limits)
 
@@ -118,16 +135,16 @@ def _limits(scenario: Scenario, counts: Array, found: Analysis, stream: Sequence
         return np.array(np.nan)
     draws, shown = bootstrap.resample(world[0], in_turn), plan.figures.summary
     kinds = [draws.fixed[:, :shown], draws.figures[:, :shown]][: len(scenario.intervals)]
-    found_limits = bootstrap.percentile_limits(np.stack(kinds), plan.options.level)
+    found_limits = bootstrap.percentile_limits(np.concatenate(kinds), plan.options.level)
     sides = np.stack([found_limits.lower, found_limits.upper], axis=1)
     return np.maximum(sides, plan.figures.known(groups, counts)[:shown])
 
 
-def _keys(scenario: Scenario) -> dict[str, object]:
+def _keys(scenario: Scenario, estimators: Sequence[str]) -> dict[str, object]:
     plan, shown = scenario.plan, scenario.plan.figures.summary
-    labels = plan.figures.labels(SUMMED)
+    labels = plan.figures.labels()
     margins = [
-        ";".join(f"{c}={own[figure]}" for c, own in labels.items() if own[figure] != SUMMED)
+        ";".join(f"{c}={own[figure]}" for c, own in labels.items() if own[figure] != TOTAL)
         for figure in range(shown)
     ]
     return {
@@ -135,8 +152,8 @@ def _keys(scenario: Scenario) -> dict[str, object]:
         "scenario": scenario.name,
         "N": scenario.population.size,
         "replicates": scenario.samples,
-        "estimator": np.repeat(plan.options.estimators, shown),
-        "margin": [margin or SUMMED for margin in margins] * len(plan.options.estimators),
+        "estimator": np.repeat(estimators, shown),
+        "margin": [margin or TOTAL for margin in margins] * len(estimators),
     }
 
 
@@ -147,8 +164,8 @@ def _accuracy(scenario: Scenario, samples: Samples) -> pd.DataFrame:
     estimates, names = samples.estimates, list(scenario.plan.options.estimators)
     replaced = np.zeros(estimates.shape, bool)
     if scenario.replace_failures:
-        chapman = np.ma.masked_invalid(estimates[names.index("chapman")])
-        ml = names.index("ml")
+        chapman = np.ma.masked_invalid(estimates[names.index(_CORRECTED)])
+        ml = names.index(_FITTED)
         replaced[ml] = estimates[ml] > _FAILURE * chapman.mean(axis=-1).filled(np.inf)[:, None]
         estimates = np.where(replaced, chapman.max(axis=-1).filled(np.nan)[:, None], estimates)
     usable = np.isfinite(estimates)
@@ -180,20 +197,20 @@ def _accuracy(scenario: Scenario, samples: Samples) -> pd.DataFrame:
             "failed": np.isnan(estimates).sum(axis=-1),
         }
     flat = {name: np.broadcast_to(values, size.shape).ravel() for name, values in columns.items()}
-    return pd.DataFrame({**_keys(scenario), **flat})
+    return pd.DataFrame({**_keys(scenario, names), **flat})
 
 
 def _coverage(scenario: Scenario, samples: Samples) -> list[pd.DataFrame]:
     """A sample with no interval counts as one whose interval misses."""
     frames = []
-    for kind, (lower, upper) in zip(scenario.intervals, samples.limits, strict=True):
+    for (kind, name), (lower, upper) in zip(scenario.measured, samples.limits, strict=True):
         covered = ((lower <= samples.truth) & (samples.truth <= upper)).mean(axis=-1)
         with np.errstate(invalid="ignore", divide="ignore"):
             widths = (upper - lower) / samples.truth
             widths = np.sort(np.where(np.isnan(widths), np.inf, widths), axis=-1)
             # The order statistics one standard error on either side of the median.
             ranks = (scenario.samples - 1 + np.array([-1, 1]) * np.sqrt(scenario.samples)) / 2
-            low, high = np.moveaxis(widths[..., ranks.round().astype(int)], -1, 0)
+            low, high = widths[:, ranks.round().astype(int)].T
             columns = {
                 "coverage": covered,
                 "coverage_error": np.sqrt(covered * (1 - covered) / scenario.samples),
@@ -202,6 +219,5 @@ def _coverage(scenario: Scenario, samples: Samples) -> list[pd.DataFrame]:
                 "unbounded": np.isinf(upper).sum(axis=-1),
                 "no_interval": np.isnan(lower).sum(axis=-1),
             }
-        flat = {name: values.ravel() for name, values in columns.items()}
-        frames.append(pd.DataFrame({**_keys(scenario), "interval": kind, **flat}))
+        frames.append(pd.DataFrame({**_keys(scenario, [name]), "interval": kind, **columns}))
     return frames

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from undercount.estimators.errors import InvalidInput, nearest
+from undercount.data_contracts.vocabulary.suggestions import suggestion
+from undercount.estimators.errors import InvalidInput
 from undercount.estimators.loglinear import formulas
 from undercount.estimators.tables.count_table import CountTable, make_grid
 from undercount.estimators.tables.grid import Array, Grid
@@ -88,6 +89,6 @@ class Population:
 def _applies(grid: Grid, rule: Unknown, codes: Array) -> Array:
     for names, known in ((rule.covariates, grid.covariates), (rule.where, grid.lists)):
         for name in (name for name in names if name not in known):
-            raise InvalidInput(f'unknown: "{name}" does not fit there. {nearest(name, known)}')
+            raise InvalidInput(f'unknown: "{name}" does not fit there. {suggestion(name, known)}')
     axes = [grid.lists.index(name) for name in rule.where]
     return (codes[:, axes] == list(rule.where.values())).all(axis=1) & grid.observable[:, 0]

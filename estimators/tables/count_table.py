@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.suggestions import suggestion
 from undercount.estimators import limits
-from undercount.estimators.errors import InvalidInput, nearest
+from undercount.estimators.errors import InvalidInput
 from undercount.estimators.tables.grid import Array, Grid
 from undercount.estimators.tables.groups import UNKNOWN, Groups
-
-SUMMED = "_T"  # SDMX's code for a total
 
 # The columns that stand beside the lists, and beside the covariates, in the frames of a result.
 _BESIDE_LISTS = {"addition", "completed", "count", "expected", "fitted", "known", "residual"}
@@ -50,9 +50,9 @@ def make_grid(lists: Sequence[str], levels: Mapping[str, Sequence[str]]) -> Grid
         limits.hold(len(own), limits.LEVELS, f'covariate "{name}": levels', _FEW_LEVELS)
         if not own:
             raise InvalidInput(f'covariate "{name}" is known for nobody. Leave it out.')
-        if SUMMED in own:
+        if TOTAL in own:
             raise InvalidInput(
-                f'covariate "{name}": the level "{SUMMED}" marks a total in the output. Recode it.'
+                f'covariate "{name}": the level "{TOTAL}" marks a total in the output. Recode it.'
             )
     grid = Grid(tuple(lists), {name: tuple(own) for name, own in levels.items()})
     remedy = "Use fewer lists, covariates or levels."
@@ -136,7 +136,7 @@ def _check_names(lists: Sequence[str], covariates: Sequence[str]) -> None:
 def _require_column(frame: pd.DataFrame, name: str) -> None:
     found = list(frame.columns).count(name)
     if not found:
-        hint = nearest(name, map(str, frame.columns))
+        hint = suggestion(name, map(str, frame.columns))
         raise InvalidInput(f'the table has no column "{name}". {hint}')
     if found > 1:
         raise InvalidInput(f'the table has {found} columns named "{name}". Keep one.')

@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from undercount.estimators.errors import InvalidInput, nearest
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.suggestions import suggestion
+from undercount.estimators.errors import InvalidInput
 from undercount.estimators.tables.grid import Array, Grid
 from undercount.estimators.tables.groups import UNKNOWN, Groups
 
@@ -21,8 +23,7 @@ class Figures:
             margins = [[name] for name in names]
         margins = [[margin] if isinstance(margin, str) else margin for margin in margins]
         for name in (name for margin in margins for name in margin if name not in names):
-            hint = nearest(name, names) if names else "There are none."
-            raise InvalidInput(f'margins: "{name}" is no covariate. {hint}')
+            raise InvalidInput(f'margins: "{name}" is no covariate. {suggestion(name, names)}')
         summary = dict.fromkeys(
             tuple(name in margin for name in names) for margin in [(), *margins]
         )
@@ -43,14 +44,14 @@ class Figures:
         ]
         return np.concatenate(blocks).astype(int)
 
-    def labels(self, summed: str) -> dict[str, Array]:
+    def labels(self) -> dict[str, Array]:
         return {
-            name: np.array([*levels, summed], dtype=object)[codes]
+            name: np.array([*levels, TOTAL], dtype=object)[codes]
             for (name, levels), codes in zip(self.grid.levels.items(), self.codes.T, strict=True)
         }
 
     def sum(self, by_stratum: Array) -> Array:
-        """Each figure. One infinite stratum makes it infinite, though another be open."""
+        """(figures, tables) from (strata, tables). One infinite stratum makes a sum infinite."""
         infinite = np.isinf(by_stratum)
         sums = self._add(by_stratum)
         return np.where(self._add(infinite), np.inf, sums) if infinite.any() else sums
@@ -62,7 +63,7 @@ class Figures:
         return ((strata[:, None] == codes) | (codes == UNKNOWN)).all(axis=2)
 
     def known(self, groups: Groups, counts: Array) -> Array:
-        """How many people are known to be in each figure, without any imputing."""
+        """(figures,): how many people of one table are known to be in each, without imputing."""
         filled = np.flatnonzero(counts)
         codes, people = groups.codes[filled, len(self.grid.lists) :], counts[filled, 0]
         blocks = []

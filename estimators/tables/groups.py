@@ -60,7 +60,10 @@ class Groups:
         return (known + self.spread(partial) if self.any_unknown else known) > 0
 
     def complete(self, counts: Array, fitted: Array) -> Array:
-        """The E-step: each group spread over its cells in proportion to their fitted counts."""
+        """The E-step: each group spread over its cells in proportion to their fitted counts.
+
+        From counts (groups, tables) and fitted counts (cells, tables) to (cells, tables).
+        """
         known, partial = self.split(counts)
         if not self.any_unknown:
             return known

@@ -9,10 +9,13 @@ import numpy as np
 from undercount.estimators.analysis import batch
 from undercount.estimators.analysis.batch import Analysis
 from undercount.estimators.analysis.plan import AnalysisPlan
+from undercount.estimators.methods.interface import Role
+from undercount.estimators.methods.registry import name_of
 from undercount.estimators.parallel import Progress, Workers, local, one_thread
 from undercount.estimators.tables.grid import Array
 from undercount.estimators.tables.groups import Groups
 
+WORLDS = (Role.MODEL_FIT, Role.CORRECTION)  # replicates are drawn from the first with an estimate
 MOST_FAILURES = 0.05  # with a larger share of failed replicates there is no interval
 
 
@@ -30,6 +33,7 @@ class World:
     stream: tuple[int, ...]
 
     def draw(self, replicates: range) -> Array:
+        """Counts of shape (groups, replicates)."""
         filled = np.flatnonzero(self.counts)
         people = np.append(self.counts[filled, 0], self.missed)
         size, shares = round(people.sum()), people / people.sum()
@@ -40,21 +44,22 @@ class World:
         return drawn
 
     def replicate(self, replicates: range) -> "Draws":
-        plan, estimators = self.plan, self.plan.options.estimators
+        plan, estimators = self.plan, self.plan.resampled
+        streams = [(*self.stream, number, 1) for number in replicates]
         with one_thread():
             data = batch.prepare(plan, self.groups, self.draw(replicates), self.imputation_start)
             held = batch.under_model(plan, data, self.model, self.start)
-            fixed = held.figures(held.missed(estimators, resampling=True))
+            fixed = held.figures(held.missed(estimators, streams, resampling=True))
             if not plan.options.reselect:
                 return Draws(fixed, fixed, np.zeros(len(self.model), int))
             anew = batch.choose(plan, data)
-            reselected = anew.figures(anew.missed(estimators, resampling=True))
+            reselected = anew.figures(anew.missed(estimators, streams, resampling=True))
         return Draws(reselected, fixed[:, : plan.figures.summary], anew.ml.models.sum(axis=1))
 
 
 @dataclass(frozen=True)
 class Draws:
-    """Estimates by estimator, figure and replicate."""
+    """Estimates of shape (resampled estimators, figures, replicates)."""
 
     figures: Array  # behind the interval
     fixed: Array  # with the model held, for the total and the margins at least
@@ -63,6 +68,8 @@ class Draws:
 
 @dataclass(frozen=True)
 class Limits:
+    """Each figure's limits, their Monte Carlo errors, and its replicates that had no number."""
+
     lower: Array
     upper: Array
     lower_error: Array
@@ -70,12 +77,18 @@ class Limits:
     infinite: Array
     failed: Array
 
+    @classmethod
+    def of(cls, sides: Array) -> "Limits":
+        """Limits (2, figures) that come from no replicates."""
+        no_error, none = np.full(sides.shape[1], np.nan), np.zeros(sides.shape[1], int)
+        return cls(sides[0], sides[1], no_error, no_error, none, none)
+
 
 def world_of(
     groups: Groups, counts: Array, found: Analysis, stream: Sequence[int]
 ) -> tuple[World, Array] | None:
     """The world around one table's estimate, and its true figures. None without an estimate."""
-    for name in ("ml", "chapman"):
+    for name in map(name_of, WORLDS):
         missed = found.missed([name])
         total = float(missed[name].counts.sum())
         if total < 2.0**62:  # neither NaN, nor more than can be drawn
@@ -95,7 +108,7 @@ def resample(world: World, workers: Workers | None, progress: Progress | None = 
     work = plan.grid.cells * (plan.fits_at_once if reselect else 1)
     size = math.ceil(total / math.ceil(total / max(4, min(120_000 // work, 1000))))
     batches = [range(first, min(first + size, total)) for first in range(0, total, size)]
-    figures = np.empty((len(plan.options.estimators), len(plan.figures), total))
+    figures = np.empty((len(plan.resampled), len(plan.figures), total))
     fixed = np.empty_like(figures[:, : plan.figures.summary]) if reselect else figures
     chosen = np.zeros(len(world.model), int)
     for run, part in zip(batches, (workers or local)(world.replicate, batches), strict=True):

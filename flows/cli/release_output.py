@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.flows.cli import terminal
 from undercount.flows.cli.terminal import number
 from undercount.flows.steps import tables
@@ -14,9 +16,9 @@ from undercount.publishing.comparison.revisions import (
     describe,
     years_with_revised_limits,
 )
-from undercount.publishing.release.content import TOTAL, Cause
+from undercount.publishing.release.content import Cause
 from undercount.publishing.release.reader import Release, year_folder
-from undercount.publishing.release.stored_year import SUMMARY, read_json
+from undercount.publishing.release.stored_year import read_summary
 
 INTERVALS = {
     "conditional": "conditional on the model that the search chose",
@@ -44,8 +46,8 @@ def show_series(release: Release, truth: Mapping[int, int] | None = None) -> Non
     kinds: dict[str, list[int]] = {}
     for year in release.manifest.years:
         summary = _summary(release, year)
-        if kind := INTERVALS.get(summary["interval"]):
-            kinds.setdefault(f"{summary['level'] * 100:g}%, {kind}", []).append(year)
+        if kind := INTERVALS.get(summary.interval):
+            kinds.setdefault(f"{summary.level * 100:g}%, {kind}", []).append(year)
     for kind, years in kinds.items():
         print(f"Intervals{f' of {listed(years)}' if len(kinds) > 1 else ''}: {kind}.")
 
@@ -102,8 +104,8 @@ def show_warnings(outcome: Outcome) -> None:
     for year in sorted({*computed, *outcome.without_estimate}):
         summary = _summary(release, year)
         in_full = year in (*computed[-1:], *outcome.without_estimate)
-        shown = summary["warnings" if in_full else "link_warnings"]
-        unshown += len(summary["warnings"]) - len(shown)
+        shown = summary.warnings if in_full else summary.link_warnings or ()
+        unshown += len(summary.warnings) - len(shown)
         for warning in shown:
             terminal.warn(dated(year, warning))
     if unshown:
@@ -117,5 +119,5 @@ def totals_of(figures: pd.DataFrame, covariates: Sequence[str]) -> pd.DataFrame:
     return figures[(figures[list(covariates)] == TOTAL).all(axis=1)]
 
 
-def _summary(release: Release, year: int) -> dict:
-    return read_json(year_folder(release.folder, year) / SUMMARY)
+def _summary(release: Release, year: int) -> Summary:
+    return read_summary(year_folder(release.folder, year))

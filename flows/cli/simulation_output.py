@@ -7,12 +7,14 @@ import pandas as pd
 
 from undercount.data_contracts.inputs.linked_table import read_table
 from undercount.data_contracts.study import scenarios as scenario_file
-from undercount.estimators.analysis.plan import Options, make_plan
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.options import Options
+from undercount.estimators.analysis.plan import make_plan
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.simulation import zult_2025
 from undercount.estimators.simulation.monte_carlo import Performance, Scenario
 from undercount.estimators.simulation.populations import Population, Unknown, from_odds_ratios
-from undercount.estimators.tables.count_table import SUMMED, tabulate
+from undercount.estimators.tables.count_table import tabulate
 from undercount.flows.cli.terminal import number, show_table, warn
 from undercount.publishing.release.safe_csv import write_csv
 from undercount.publishing.reports.simulation_figure import draw_accuracy
@@ -92,7 +94,7 @@ def show(findings: Performance) -> None:
                 *(row.scenario, row.estimator, row.interval),
                 *(f"{row.coverage:.1%}", f"{row.coverage_error:.1%}", f"{row.median_width:.1%}"),
             )
-            for row in findings.coverage[findings.coverage["margin"] == SUMMED].itertuples()
+            for row in findings.coverage[findings.coverage["margin"] == TOTAL].itertuples()
         )
         headers = ["scenario", "estimator", "interval", "coverage", "error", "median width"]
         show_table(headers, covered, "\nIntervals for the total", left=3)

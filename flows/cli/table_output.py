@@ -7,17 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from undercount.estimators.analysis.plan import Sensitivity
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.options import Sensitivity, split_names
 from undercount.estimators.errors import InvalidInput
+from undercount.estimators.methods.interface import Role
+from undercount.estimators.methods.registry import name_of
 from undercount.estimators.results.result import Result, heading
-from undercount.estimators.tables.count_table import SUMMED
 from undercount.flows.cli.terminal import number, show_table
 
 _ROWS_SHOWN = 60
-
-
-def names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
+_FITTED = name_of(Role.MODEL_FIT)
 
 
 def sensitivities(
@@ -32,27 +31,27 @@ def sensitivities(
     if odds_ratios is None:
         return fixed
     try:
-        ratios = [float(ratio) for ratio in names(odds_ratios)]
+        ratios = [float(ratio) for ratio in split_names(odds_ratios)]
     except ValueError:
         raise InvalidInput(f'--odds-ratios: "{odds_ratios}" is not like 0.5,1,2.') from None
     return [replace(each, odds_ratios=ratios) for each in fixed]
 
 
 def as_json(result: Result) -> dict[str, Any]:
-    summary = result.summary
-    covariates = list(summary["covariates"])
+    summary = result.facts
+    covariates = list(summary.covariates)
 
     def records(frame: pd.DataFrame, keyed_by: Sequence[str] | None = None) -> list[dict[str, Any]]:
         rows = frame.to_dict("records")
         for row in rows if keyed_by is not None else ():
             levels = {name: row.pop(name) for name in keyed_by or ()}
-            row["stratum"] = {name: level for name, level in levels.items() if level != SUMMED}
+            row["stratum"] = {name: level for name, level in levels.items() if level != TOTAL}
         return list(rows)
 
     # JSON has no infinity, and null alone would read as "no interval".
     estimates = result.estimates.assign(upper_infinite=result.estimates["upper"] == math.inf)
     return {
-        **summary,
+        **result.summary,
         "estimates": records(estimates, covariates),
         "models": records(result.models),
         "bias": records(result.bias, covariates),
@@ -63,7 +62,7 @@ def as_json(result: Result) -> dict[str, Any]:
 
 
 def show(result: Result) -> None:
-    print("\n".join(heading(result.summary)), end="\n\n")
+    print("\n".join(heading(result.facts)), end="\n\n")
     _show_estimates(result)
     print()
     for line in _checks(result):
@@ -76,22 +75,22 @@ def show(result: Result) -> None:
             (row.term, row.status, f"{row.odds_ratio:.4g}", number(row.estimate, 1))
             for row in result.sensitivity.itertuples()
         )
-        show_table(["term", "status", "odds ratio", "ml"], fixed, "\nSensitivity", left=2)
+        show_table(["term", "status", "odds ratio", _FITTED], fixed, "\nSensitivity", left=2)
 
 
 def _show_estimates(result: Result) -> None:
     """The total and the margins, figure by figure."""
-    covariates = list(result.summary["covariates"])
+    covariates = list(result.facts.covariates)
     keys = result.replicates[["estimator", *covariates]]
     rows = keys.merge(result.estimates)
     figure = rows.groupby("estimator", sort=False).cumcount()
     rows = rows.iloc[figure.argsort(kind="stable")]
-    shown = _ROWS_SHOWN - _ROWS_SHOWN % len(result.summary["statuses"])
+    shown = _ROWS_SHOWN - _ROWS_SHOWN % len(result.facts.statuses)
     columns = ["observed", "missed", "estimate"]
-    columns += ["lower", "upper"] if result.summary["replicates"] else []
+    columns += ["lower", "upper"] if result.facts.replicates or rows["lower"].notna().any() else []
     lines, previous = [], None
     for row in rows.head(shown).to_dict("records"):
-        label = ", ".join(f"{c} {row[c]}" for c in covariates if row[c] != SUMMED) or "total"
+        label = ", ".join(f"{c} {row[c]}" for c in covariates if row[c] != TOTAL) or "total"
         figures = (number(row[column], 1) for column in columns)
         lines.append(
             ["" if label == previous else label, row["estimator"], row["status"], *figures]
@@ -103,25 +102,27 @@ def _show_estimates(result: Result) -> None:
 
 
 def _checks(result: Result) -> list[str]:
-    summary, totals = result.summary, result.totals
+    summary, totals = result.facts, result.totals
     lines = []
     if totals["se"].notna().any():
-        lines.append(f"Standard error of ml, given the model: {number(totals['se'].max(), 1)}")
-    if profile := summary["profile"]:
-        limits = number(profile["lower"], 1), number(profile["upper"] or math.inf, 1)
-        lines.append(f"Profile interval of ml, given the model: {' to '.join(limits)}")
+        lines.append(
+            f"Standard error of {_FITTED}, given the model: {number(totals['se'].max(), 1)}"
+        )
+    if profile := summary.profile:
+        limits = number(profile.lower, 1), number(profile.upper or math.inf, 1)
+        lines.append(f"Profile interval of {_FITTED}, given the model: {' to '.join(limits)}")
     if totals[["lower_error", "upper_error"]].notna().any(axis=None):
         errors = (number(totals[side].max(), 1) for side in ("lower_error", "upper_error"))
         lines.append("Monte Carlo error of the total's limits: up to {} and {}".format(*errors))
-    fit = summary["fit"]
+    fit = summary.fit
     lines.append(
-        f"Fit: deviance {number(fit['deviance'], 1)} on {fit['df']:,} df; "
-        f"AIC {number(summary['aic'], 1)}, BIC {number(summary['bic'], 1)}"
+        f"Fit: deviance {number(fit.deviance, 1)} on {fit.df:,} df; "
+        f"AIC {number(summary.aic, 1)}, BIC {number(summary.bic, 1)}"
     )
-    if spread := summary["spread"]:
+    if spread := summary.spread:
         lines.append(
-            f"Models: {len(result.models):,} tried; the {spread['models']:,} near the best give "
-            f"totals from {number(spread['lowest'])} to {number(spread['highest'])}"
+            f"Models: {len(result.models):,} tried; the {spread.models:,} near the best give "
+            f"totals from {number(spread.lowest)} to {number(spread.highest)}"
         )
     return lines
 

@@ -8,6 +8,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from undercount.data_contracts.vocabulary.plain_json import plain
+
+_ANY_WIDTH = 1_000_000
 _LOG_EVERY = 10.0  # seconds between lines of progress, where no terminal can draw a bar
 
 
@@ -17,7 +20,7 @@ def warn(text: str) -> None:
 
 def print_json(value: Any) -> None:
     """One JSON value, with null for each number that does not exist."""
-    print(json.dumps(_finite(value), allow_nan=False))
+    print(json.dumps(plain(value), allow_nan=False))
 
 
 def number(value: float | None, decimals: int = 0) -> str:
@@ -30,17 +33,24 @@ def show_table(
     headers: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None, left: int = 1
 ) -> None:
     """Columns that are never cut or wrapped. The first `left` of them are aligned left."""
-    lines = [list(headers), *([str(cell) for cell in row] for row in rows)]
-    widths = [max(len(line[column]) for line in lines) for column in range(len(headers))]
-    lines.insert(1, ["-" * width for width in widths])
+    from rich.console import Console
+    from rich.rule import Rule
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table.grid(padding=(0, 2))
+    lines = [[Text(str(cell)) for cell in row] for row in (headers, *rows)]  # Text has no markup
+    for position, column in enumerate(zip(*lines, strict=True)):
+        width = max(cell.cell_len for cell in column)
+        table.add_column(justify="left" if position < left else "right", width=width)
+    table.add_row(*lines[0])
+    table.add_row(*(Rule(characters="-") for _ in headers))
+    for line in lines[1:]:
+        table.add_row(*line)
     if title:
         print(title)
-    for line in lines:
-        cells = (
-            cell.ljust(width) if column < left else cell.rjust(width)
-            for column, (cell, width) in enumerate(zip(line, widths, strict=True))
-        )
-        print("  ".join(cells).rstrip())
+    for drawn in Console(width=_ANY_WIDTH).render_lines(table, pad=False):
+        print("".join(piece.text for piece in drawn).rstrip())
 
 
 @contextmanager
@@ -80,11 +90,3 @@ def _logged_progress() -> Callable[[str, int, int], None]:
             print(f"{label}: {done:,}" + (f" of {total:,}" if total else ""), file=sys.stderr)
 
     return update
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -6,17 +6,16 @@ from typing import Any
 
 from prefect.artifacts import create_table_artifact
 
+from undercount.data_contracts.vocabulary.plain_json import plain
 from undercount.publishing.release.reader import PUBLIC_SERIES, Release
 from undercount.publishing.release.series_file import read_series
 
 
 def show_release(release: Release) -> None:
     manifest = release.manifest
-    series = read_series(release.verified(PUBLIC_SERIES)).astype(object)
+    series = read_series(release.verified(PUBLIC_SERIES)).astype(object).fillna("")
     create_table_artifact(
-        series.where(series.notna() & (series != float("inf")), series.map(_word)).to_dict(
-            "records"
-        ),
+        plain(series.to_dict("records"), lambda _: "infinite"),
         key=_key(manifest.study["name"], "series"),
         description=f"The public series of release {release.number}",
     )
@@ -31,11 +30,6 @@ def show_contracts(study: str, by_year: Mapping[str, list[dict[str, Any]]]) -> N
         for result in results
     ]
     create_table_artifact(rows, key=_key(study, "contracts"), description="Contract results")
-
-
-def _word(value: Any) -> str:
-    """For the numbers that JSON lacks."""
-    return "infinite" if value == float("inf") else ""
 
 
 def _key(study: str, what: str) -> str:

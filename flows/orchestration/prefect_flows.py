@@ -4,7 +4,6 @@ Prefect stores the parameters of flows in plain text, so they take paths and yea
 Call `prefect_setup.configure` before importing this module.
 """
 
-import errno
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
@@ -17,7 +16,7 @@ from prefect import flow, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.states import State
 
-from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.errors import InputError, can_pass
 from undercount.data_contracts.suites.validate import BrokenContract
 from undercount.estimators.parallel import Workers
 from undercount.flows.orchestration import artifacts, prefect_setup
@@ -27,8 +26,6 @@ from undercount.flows.steps.plan import RunPlan, plan_run
 from undercount.flows.steps.project import Project
 from undercount.flows.steps.run import Outcome, YearRun
 
-# What a network drive says when it drops out for a moment.
-PASSING_FAULTS = {errno.EAGAIN, errno.EBUSY, errno.EIO, errno.ESTALE, errno.ETIMEDOUT}
 RETRY_SECONDS = [5.0, 60.0]
 YEARS_AT_ONCE = 8  # on a cluster; a single machine is kept busy by one
 
@@ -142,4 +139,4 @@ def _can_pass(task: Any, task_run: Any, state: State) -> bool:
     error = state.data
     while isinstance(error, Exception) and not isinstance(error, OSError):
         error = error.__context__  # a stage rewords the system's error
-    return isinstance(error, OSError) and error.errno in PASSING_FAULTS
+    return can_pass(error)

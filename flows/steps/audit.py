@@ -141,7 +141,7 @@ class _Audit:
 
     def _year(self, year: int, record: YearRecord) -> None:
         stored = read_year(year_folder(self.release.folder, year), year)
-        held = {key: stored.summary[key] for key in ("seed", "model", "statuses")}
+        held = {key: stored.summary.as_json()[key] for key in ("seed", "model", "statuses")}
         held |= {"contracts": stored.contracts, "fingerprint": record.basis.fingerprint()}
         stated = record.model_dump(include=set(held))
         self._report(manifests.NAME, year, Comparison((), 0, True).values(stated, held))

@@ -7,7 +7,8 @@ from typing import Any
 from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.study.study import Study, load_study
 from undercount.data_contracts.study.toml import NAME
-from undercount.estimators.analysis.plan import Options, Sensitivity, check_options
+from undercount.data_contracts.vocabulary.options import Options, Sensitivity
+from undercount.estimators.analysis.plan import check_options
 from undercount.estimators.errors import InvalidInput
 from undercount.publishing.language.texts import load_texts, read_overrides
 from undercount.publishing.release.store import Store

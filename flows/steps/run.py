@@ -1,4 +1,4 @@
-"""What one run does at each stage, without Prefect: pipeline.py only puts these in order."""
+"""What one run does at each stage, without Prefect: prefect_flows.py puts these in order."""
 
 import os
 import shutil
@@ -79,7 +79,9 @@ class YearRun(YearStages):
             computed_in=self.project.store.next_number(),
             counts_from="files" if self.plan.action == "link" else "stored",
             inputs=self.inputs,
-            **{key: stored.summary[key] for key in ("seed", "model", "statuses")},
+            seed=stored.summary.seed,
+            model=stored.summary.model,
+            statuses=dict(stored.summary.statuses),
             contracts=stored.contracts,
             fingerprint=self.plan.basis.fingerprint(),
             basis=self.plan.basis,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.errors import InputError, quoting_no_record
 from undercount.data_contracts.inputs.account import Linked, jumps
 from undercount.data_contracts.study.study import Study
 from undercount.data_contracts.suites import checked_tables
@@ -29,17 +30,7 @@ LINKED_FRAMES = ("counts", "account", "overlaps", "disagreements", "unknowns")
 
 
 def link_files(study: Study, year: int, scratch: Path) -> Linked:
-    """Link a year. An error that nobody foresaw may quote a record, so only its kind comes out."""
-    try:
-        return linkage.link(study, year, scratch)
-    except (InputError, OSError):
-        raise
-    except Exception as error:
-        kind = type(error).__name__
-    raise InputError(
-        f"{year}: linking failed with an unexpected {kind}. Its message is withheld, since it may "
-        "quote a record. Check that the year's files open in other software."
-    )
+    return quoting_no_record(str(year), lambda: linkage.link(study, year, scratch))
 
 
 def jump_warnings(frames: Mapping[int, Mapping[str, pd.DataFrame]]) -> list[str]:
@@ -86,7 +77,7 @@ class YearStages:
             return tabulate(self.counts, self.lists, self.levels)
 
     def accept_stored(self, stored: StoredYear) -> CountTable:
-        return self.accept(stored.frames, stored.summary["link_warnings"])
+        return self.accept(stored.frames, stored.summary.link_warnings or ())
 
     def impute(self, table: CountTable) -> Imputed:
         imputed = self._compute(partial(impute, options=self.options), table)
@@ -106,10 +97,10 @@ class YearStages:
             result = assemble(choice, year=self.year, workers=self.workers, progress=self.progress)
         tables = checked_tables.estimated(self.counts, result.estimates, tuple(self.levels))
         self._enforce("estimate", tables)
-        summary = result.summary | {
-            "warnings": [*self.link_warnings, *result.warnings],
-            "link_warnings": self.link_warnings,
-        }
+        linking = tuple(self.link_warnings)
+        summary = replace(
+            result.facts, warnings=(*linking, *result.warnings), link_warnings=linking
+        )
         return StoredYear(self.year, result.frames() | self.linked, summary, self.contracts)
 
     def _completion(self, fit: Stage) -> checked_tables.Tables:

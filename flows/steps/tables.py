@@ -72,7 +72,7 @@ def read_revisions(folder: Path) -> pd.DataFrame:
 def _changes(years: Sequence[StoredYear], levels: Mapping[str, Sequence[str]]) -> pd.DataFrame:
     columns = ["year", "since", "estimator", *levels, "change", "lower", "upper"]
     frames = [
-        changes(earlier.frames, later.frames, list(levels), later.summary["level"]).assign(
+        changes(earlier.frames, later.frames, list(levels), later.summary.level).assign(
             year=later.year, since=earlier.year
         )[columns]
         for earlier, later in pairwise(years)

@@ -13,8 +13,8 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.publishing.comparison.revisions import changed_keys
-from undercount.publishing.release.content import TOTAL
 from undercount.publishing.release.stored_year import read_json
 
 YEAR_COLUMNS = ("year", "TIME_PERIOD")

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from undercount.publishing.release.content import TOTAL, Cause
+from undercount.data_contracts.vocabulary.formula import Formula
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.publishing.release.content import Cause
 from undercount.publishing.release.manifest import Basis, Manifest, YearRecord
 
 PUBLICATION_KEYS = ("margins", "threshold", "round_to")  # these move public figures alone
@@ -21,7 +23,7 @@ def basis_causes(before: Basis, after: Basis) -> list[Cause]:
         *(Cause("register", name) for name in registers),
         *_causes("setting", before.linking, after.linking),
         *_causes("setting", before.settings, after.settings),
-        *_causes("version", _short(before.versions), _short(after.versions)),
+        *_causes("version", _short(before), _short(after)),
     ]
 
 
@@ -116,15 +118,12 @@ def _shown(value: Any) -> str:
     return "none" if value is None else json.dumps(value, ensure_ascii=False)
 
 
-def _short(versions: Mapping[str, str]) -> dict[str, str]:
+def _short(basis: Basis) -> dict[str, str]:
+    versions = basis.decisive_versions()
     return {**versions, "code": versions["code"][:12]}
 
 
-def _model_change(before: str, after: str) -> str:
-    old, new = before.split(" + "), after.split(" + ")
-    moves = {
-        "gained": [term for term in new if term not in old],
-        "lost": [term for term in old if term not in new],
-    }
+def _model_change(before: Formula, after: Formula) -> str:
+    moves = {"gained": after.beyond(before), "lost": before.beyond(after)}
     said = [f"{verb} {', '.join(terms)}" for verb, terms in moves.items() if terms]
     return " and ".join(said) or "has its terms in another order"

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.optimize import linprog
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.publishing.disclosure.public_tables import (
     SUPPRESSED,
     last_published,
@@ -18,7 +19,7 @@ from undercount.publishing.disclosure.public_tables import (
     public_series,
     strata,
 )
-from undercount.publishing.release.content import TOTAL, Content
+from undercount.publishing.release.content import Content
 from undercount.publishing.release.series_file import NUMBERS
 
 MOVED = 1e-4  # people: far above the solver's tolerance

@@ -8,9 +8,10 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.publishing.disclosure.suppression import FigureSums, suppress
 from undercount.publishing.errors import ReleaseError
-from undercount.publishing.release.content import TOTAL, Content, Group
+from undercount.publishing.release.content import Content, Group
 from undercount.publishing.release.series_file import NUMBERS
 from undercount.publishing.release.stored_year import StoredYear
 
@@ -116,7 +117,7 @@ def public_revisions(content: Content) -> pd.DataFrame:
 
 def strata(stored: StoredYear) -> pd.DataFrame:
     """The covariates of each stratum of one year, and the people observed in it."""
-    covariates = list(stored.summary["covariates"])
+    covariates = list(stored.summary.covariates)
     estimates = stored.frames["estimates"]
     rows = estimates[(estimates[covariates] != TOTAL).all(axis=1)]
     rows = rows.drop_duplicates(covariates) if covariates else rows.iloc[:1]

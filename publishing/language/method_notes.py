@@ -3,7 +3,6 @@
 They draw on settings, models and the public table, and never on a count of people.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -11,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.publishing.disclosure import public_tables
 from undercount.publishing.disclosure.public_tables import (
     NO_ESTIMATE,
@@ -19,7 +20,7 @@ from undercount.publishing.disclosure.public_tables import (
     SUPPRESSED,
 )
 from undercount.publishing.language.texts import Texts
-from undercount.publishing.release.content import TOTAL, Content
+from undercount.publishing.release.content import Content
 
 ASSUMPTIONS = ("linkage", "closed", "reach", "dependence")
 
@@ -45,7 +46,7 @@ def table_notes(content: Content, texts: Texts) -> list[str]:
 
 
 def interval_notes(content: Content, texts: Texts, public: pd.DataFrame) -> list[str]:
-    ways = _years_by(content, lambda run: (run["interval"], run["level"], run["replicates"]))
+    ways = _years_by(content, lambda run: (run.interval, run.level, run.replicates))
     notes = [
         texts.say(
             f"interval_{kind}_note",
@@ -55,7 +56,7 @@ def interval_notes(content: Content, texts: Texts, public: pd.DataFrame) -> list
         )
         for (kind, level, replicates), years in ways.items()
     ]
-    resampled = [stored.year for stored in content.years if stored.summary["interval"] != "none"]
+    resampled = [stored.year for stored in content.years if stored.summary.interval != "none"]
     shown = public[(public["status"] == PUBLISHED) & public["year"].isin(resampled)]
     return [*notes, texts.say("interval_failed_note")] if shown["lower"].isna().any() else notes
 
@@ -63,7 +64,7 @@ def interval_notes(content: Content, texts: Texts, public: pd.DataFrame) -> list
 def method(content: Content, texts: Texts) -> list[str]:
     """Paragraphs on the registers, the covariates and the model."""
     latest = content.years[-1]
-    lists = [texts.name(name) for name in latest.summary["lists"]]
+    lists = [texts.name(name) for name in latest.summary.lists]
     paragraphs = [texts.say("method_lists", count=len(lists), lists=texts.listing(lists))]
     if content.covariates:
         names = texts.listing(map(texts.name, content.covariates))
@@ -71,14 +72,14 @@ def method(content: Content, texts: Texts) -> list[str]:
         if any(stored.frames["counts"].isna().any(axis=None) for stored in content.years):
             sentences.append(texts.say("method_imputed"))
         paragraphs.append(" ".join(sentences))
-    searches = _years_by(content, lambda run: (run["search"] or "fixed", run["criterion"]))
+    searches = _years_by(content, lambda run: (run.search or "fixed", run.criterion))
     sentences = [
         texts.say(f"method_{search}", years=texts.years(years), criterion=str(criterion).upper())
         for (search, criterion), years in searches.items()
     ]
     shared = (
-        [texts.name(name) for name in term if name in latest.summary["lists"]]
-        for term in interactions(latest.summary["model"])
+        [texts.name(name) for name in term if name in latest.summary.lists]
+        for term in latest.summary.model.interactions
     )
     pairs = dict.fromkeys(" × ".join(names) for names in shared if len(names) > 1)
     key = "method_dependent" if pairs else "method_independent"
@@ -151,14 +152,7 @@ def _revised_years(content: Content) -> dict[str, set[int]]:
     }
 
 
-def interactions(model: str | None) -> list[tuple[str, ...]]:
-    """The variables of each interaction in a spelled-out model. Backticks guard odd names."""
-    terms = re.findall(r"(?:`[^`]*`|[^\s+`])+", model or "")
-    split = ([name.strip("`") for name in re.findall(r"`[^`]*`|[^:`]+", term)] for term in terms)
-    return [tuple(names) for names in split if len(names) > 1]
-
-
-def _years_by(content: Content, key: Callable[[dict[str, Any]], Any]) -> dict[Any, list[int]]:
+def _years_by(content: Content, key: Callable[[Summary], Any]) -> dict[Any, list[int]]:
     """Final years keep the settings of their day, so one series can hold several."""
     years = defaultdict(list)
     for stored in content.years:

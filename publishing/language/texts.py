@@ -1,6 +1,5 @@
 """The public sentences, labels and number format: a shipped language under an office's own."""
 
-import difflib
 import math
 import re
 import tomllib
@@ -9,8 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.suggestions import did_you_mean
 from undercount.publishing.errors import ReleaseError
-from undercount.publishing.release.content import TOTAL, Content, Group
+from undercount.publishing.release.content import Content, Group
 
 LANGUAGES = Path(__file__).parent
 WHERE = "The texts file (`texts` under [publish])"
@@ -150,8 +151,7 @@ def _check_table(
 ) -> None:
     for key, value in table.items():
         if known is not None and key not in known:
-            nearest = difflib.get_close_matches(key, list(known), n=1, cutoff=0.4)
-            advice = f'Did you mean "{nearest[0]}"?' if nearest else "Remove it."
+            advice = did_you_mean(key, known, 0.4) or "Remove it."
             raise ReleaseError(f'{WHERE}: {where} has the unknown key "{key}". {advice}')
         if not isinstance(value, kind):
             form = "text in quotes" if kind is str else "a table"

@@ -8,9 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.publishing.release.stored_year import StoredYear
-
-TOTAL = "_T"  # in a covariate's column: the figure sums over that covariate
 
 Group = tuple[str, ...]  # whom a figure counts: a level, or TOTAL, for each covariate
 

@@ -3,15 +3,26 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, ValidationError
 
+from undercount.data_contracts.vocabulary.formula import Formula
+from undercount.data_contracts.vocabulary.marks import WITH_ESTIMATE
 from undercount.publishing.errors import ReleaseError
 from undercount.publishing.release.stored_year import read_json, write_json
 
-FORMAT = 1
+FORMAT = 2
 NAME = "manifest.json"
+
+
+def _as_formula(value: Any) -> Formula:
+    if not isinstance(value, str | Formula):
+        raise ValueError("no formula")
+    return Formula.read(value) if isinstance(value, str) else value
+
+
+StoredFormula = Annotated[Formula, PlainValidator(_as_formula), PlainSerializer(str)]
 
 
 class _Record(BaseModel):
@@ -24,7 +35,8 @@ class Basis(_Record):
     inputs    by register, a digest of its content for this year
     linking   the settings that turn those files into counts
     settings  the settings that turn counts into estimates
-    versions  the digest of the product's code, and the versions of the numerical libraries
+    versions  the numerical libraries, and two digests: `code` of all the source, and `figure_code`
+              of the part that can move a figure. Format 1 lacks the second.
     """
 
     inputs: dict[str, str]
@@ -33,7 +45,14 @@ class Basis(_Record):
     versions: dict[str, str]
 
     def fingerprint(self) -> str:
-        return hashlib.sha256(json.dumps(self.model_dump(), sort_keys=True).encode()).hexdigest()
+        decisive = self.model_dump() | {"versions": self.decisive_versions()}
+        return hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()
+
+    def decisive_versions(self) -> dict[str, str]:
+        """The versions, with the narrowest digest that there is as `code`."""
+        versions = dict(self.versions)
+        versions["code"] = versions.pop("figure_code", versions["code"])
+        return versions
 
 
 class InputRecord(_Record):
@@ -50,7 +69,7 @@ class YearRecord(_Record):
     counts_from: Literal["files", "stored"]
     inputs: dict[str, InputRecord]
     seed: int
-    model: str
+    model: StoredFormula
     statuses: dict[str, str]
     contracts: list[dict[str, Any]]
     fingerprint: str
@@ -58,7 +77,7 @@ class YearRecord(_Record):
 
     @property
     def has_estimate(self) -> bool:
-        return any(status in ("exists", "boundary") for status in self.statuses.values())
+        return any(status in WITH_ESTIMATE for status in self.statuses.values())
 
 
 class RevisionRecord(_Record):

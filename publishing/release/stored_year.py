@@ -6,7 +6,6 @@ exactly what was written.
 
 import csv
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.plain_json import plain
+from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.publishing.errors import ReleaseError
 
 SUMMARY = "summary.json"
@@ -31,7 +32,7 @@ class StoredYear:
 
     year: int
     frames: Mapping[str, pd.DataFrame]
-    summary: dict[str, Any]
+    summary: Summary
     contracts: list[dict[str, Any]]
 
 
@@ -43,7 +44,7 @@ def write_year(stored: StoredYear, folder: Path) -> None:
         write_frame(frame, folder / f"{name}.csv")
         kinds[name] = _column_kinds(frame)
     write_json(kinds, folder / COLUMNS)
-    write_json(stored.summary, folder / SUMMARY)
+    write_json(stored.summary.as_json(), folder / SUMMARY)
     write_json(stored.contracts, folder / CONTRACTS)
 
 
@@ -51,7 +52,14 @@ def read_year(folder: Path, year: int) -> StoredYear:
     """Read what `write_year` wrote."""
     kinds = read_json(folder / COLUMNS)
     frames = {name: read_frame(folder / f"{name}.csv", kinds[name]) for name in kinds}
-    return StoredYear(year, frames, read_json(folder / SUMMARY), read_json(folder / CONTRACTS))
+    return StoredYear(year, frames, read_summary(folder), read_json(folder / CONTRACTS))
+
+
+def read_summary(folder: Path) -> Summary:
+    try:
+        return Summary.from_json(read_json(folder / SUMMARY))
+    except (LookupError, TypeError, AttributeError) as error:
+        raise _damaged(folder / SUMMARY, error) from None
 
 
 def write_frame(frame: pd.DataFrame, path: Path) -> None:
@@ -77,7 +85,7 @@ def read_frame(path: Path, kinds: Mapping[str, str], others: str = "float64") ->
 
 def write_json(value: Any, path: Path) -> None:
     """Write strict JSON, which any language can read."""
-    text = json.dumps(_strict(value), indent=1, ensure_ascii=False, allow_nan=False)
+    text = json.dumps(plain(value, _tag_infinity), indent=1, ensure_ascii=False, allow_nan=False)
     path.write_text(text + "\n", encoding="utf-8", newline="\n")
 
 
@@ -88,17 +96,8 @@ def read_json(path: Path) -> Any:
         raise _damaged(path, error) from None
 
 
-def _strict(value: Any) -> Any:
-    """JSON has neither NaN nor infinity: the one becomes null and the other a tagged object."""
-    if isinstance(value, Mapping):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    if hasattr(value, "item"):
-        value = value.item()
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else {"$float": str(value)}
-    return value
+def _tag_infinity(value: float) -> dict[str, str]:
+    return {"$float": str(value)}
 
 
 def _restore_infinity(value: dict[str, Any]) -> Any:

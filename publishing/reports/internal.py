@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from undercount.publishing.disclosure import public_tables
-from undercount.publishing.language import method_notes
 from undercount.publishing.release.content import Content
 from undercount.publishing.release.stored_year import StoredYear
 from undercount.publishing.reports import internal_format
 from undercount.publishing.reports.html import Cell, HtmlTable, write_page
 from undercount.publishing.reports.images import Image
 from undercount.publishing.reports.internal_format import ENGLISH, Row, counted, number
-from undercount.publishing.reports.review_items import attention
+from undercount.publishing.reports.review_items import review_items
 from undercount.publishing.reports.year_sections import YearSections
 
 Workers = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
@@ -49,7 +48,7 @@ def write_internal_report(
         language="en",
         title=content.title,
         content=content,
-        attention=attention(content),
+        attention=review_items(content),
         pictures=pictures,
         series=_series(content, years, changes),
         terms=_terms(content),
@@ -57,7 +56,7 @@ def write_internal_report(
             {
                 "year": stored.year,
                 "line": _line(content, years[stored.year]),
-                "warnings": stored.summary["warnings"],
+                "warnings": stored.summary.warnings,
                 "sections": drawn[stored.year],
                 "contracts": _contracts(stored.contracts),
                 "provenance": list(_flat(records.get(str(stored.year), {}))),
@@ -98,7 +97,7 @@ def _line(content: Content, year: YearSections) -> str:
     """What a folded year shows."""
     total = internal_format.estimate(year.totals.get(content.estimators[0]))
     line = f"{content.estimators[0]} {total.text}" + (f" ({total.below})" if total.below else "")
-    warnings = len(year.summary["warnings"])
+    warnings = len(year.summary.warnings)
     return f"{line} · {counted(warnings, 'warning')}" if warnings else line
 
 
@@ -128,9 +127,7 @@ def _series(
 
 def _terms(content: Content) -> HtmlTable | None:
     """Which interactions each year's model holds: the constant ones first."""
-    held = {
-        stored.year: method_notes.interactions(stored.summary["model"]) for stored in content.years
-    }
+    held = {stored.year: stored.summary.model.interactions for stored in content.years}
     if not any(held.values()):
         return None
     every = [term for terms in held.values() for term in terms]

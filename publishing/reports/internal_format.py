@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.publishing.language.texts import load_texts
-from undercount.publishing.release.content import TOTAL
 from undercount.publishing.reports.html import Cell
 
 ENGLISH = load_texts("en", {}, {})
@@ -62,14 +63,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def interval_kind(summary: Row) -> str:
-    if summary["interval"] == "none":
+def interval_kind(summary: Summary) -> str:
+    if summary.interval == "none":
         return "None: no bootstrap was asked for."
     kind = {
         "fixed": "with the model fixed in advance.",
         "conditional": "conditional on the chosen model. They leave out the uncertainty of the "
         "search, and may be too narrow; the reselect setting includes it.",
         "reselect": "with the whole search repeated in each.",
-    }[summary["interval"]]
-    level, replicates = ENGLISH.percent(summary["level"]), number(summary["replicates"])
+    }[summary.interval]
+    level, replicates = ENGLISH.percent(summary.level), number(summary.replicates)
     return f"{level} bootstrap intervals from {replicates} replicates, {kind}"

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.estimators.plots.style import WIDTH
 from undercount.publishing.disclosure import public_tables
 from undercount.publishing.disclosure.public_tables import PUBLISHED
 from undercount.publishing.exports.write import DOWNLOADS
 from undercount.publishing.language import method_notes
 from undercount.publishing.language.texts import Texts, texts_of, year_range
-from undercount.publishing.release.content import TOTAL, Content, Group
+from undercount.publishing.release.content import Content, Group
 from undercount.publishing.reports import images
 from undercount.publishing.reports.html import Cell, HtmlTable, write_page
 from undercount.publishing.reports.images import Image
@@ -94,7 +95,7 @@ class PublicReport:
             return [texts.say(f"headline_{row['status']}", year=self.latest)]
         upper = row["upper"]
         form = "" if np.isnan(upper) else "_unbounded" if np.isinf(upper) else "_interval"
-        level = texts.percent(self.content.years[-1].summary["level"])
+        level = texts.percent(self.content.years[-1].summary.level)
         numbers = {name: texts.number(row[name]) for name in public_tables.NUMBERS}
         sentences = [texts.say(f"headline{form}", year=self.latest, level=level, **numbers)]
         change = self.change.get(key)
@@ -152,7 +153,7 @@ class PublicReport:
     def interval_label(self) -> str:
         """Which intervals a figure or table shows, in a few words."""
         summaries = (stored.summary for stored in self.content.years)
-        ways = dict.fromkeys((each["level"], each["interval"]) for each in summaries)
+        ways = dict.fromkeys((each.level, each.interval) for each in summaries)
         say, percent = self.texts.say, self.texts.percent
         return " ".join(
             say("interval_label", level=percent(level), kind=say(f"interval_{kind}"))

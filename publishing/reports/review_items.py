@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.publishing.comparison.revisions import describe
 from undercount.publishing.disclosure import public_tables
 from undercount.publishing.disclosure.proof import warnings_across_releases
-from undercount.publishing.language.method_notes import interactions
-from undercount.publishing.release.content import TOTAL, Content
+from undercount.publishing.release.content import Content
 from undercount.publishing.reports import internal_format
 from undercount.publishing.reports.internal_format import ENGLISH, counted, number, percent
 
@@ -29,7 +29,7 @@ class Item:
     others: Sequence[str] = ()
 
 
-def attention(content: Content) -> list[Item]:
+def review_items(content: Content) -> list[Item]:
     return [
         *_folded("Disclosure across releases", warnings_across_releases(content)[::-1]),
         *_statuses(content),
@@ -49,7 +49,7 @@ def _folded(topic: str, lines: Sequence[str]) -> Iterator[Item]:
 def _statuses(content: Content) -> Iterator[Item]:
     years = defaultdict(list)
     for stored in content.years:
-        for name, status in stored.summary["statuses"].items():
+        for name, status in stored.summary.statuses.items():
             if status != "exists":
                 years[name, status].append(stored.year)
     for (name, status), affected in years.items():
@@ -60,7 +60,7 @@ def _statuses(content: Content) -> Iterator[Item]:
 def _warnings(content: Content) -> Iterator[Item]:
     kinds = defaultdict(list)
     for stored in reversed(content.years):
-        for text in stored.summary["warnings"]:
+        for text in stored.summary.warnings:
             form = re.sub(r"[-+]?\d[\d,.]*", "#", text)
             kinds[form[:ALIKE], form[-ALIKE:]].append((stored.year, text))
     for found in kinds.values():
@@ -124,14 +124,7 @@ def _large_changes(content: Content) -> Iterator[Item]:
 def _new_dependence(content: Content, change: internal_format.Row) -> str:
     """A term among the lists that comes or goes is the usual cause of a jump."""
     ends = [each for each in content.years if each.year in (change["since"], change["year"])]
-    before, after = (
-        {
-            term
-            for term in interactions(each.summary["model"])
-            if set(term) <= set(each.summary["lists"])
-        }
-        for each in ends
-    )
+    before, after = (each.summary.model.among(each.summary.lists) for each in ends)
     moves = [f"gained {':'.join(term)}" for term in sorted(after - before)]
     moves += [f"lost {':'.join(term)}" for term in sorted(before - after)]
     return f" The model {ENGLISH.listing(moves)}." if moves else ""

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.publishing.release.content import Content
 from undercount.publishing.reports.html import write_page
 from undercount.publishing.reports.internal import Workers, write_internal_report
@@ -25,11 +26,9 @@ def write_reports(
     write_internal_report(content, provenance, total, folder / "internal" / "report.html", workers)
 
 
-def write_table_report(
-    frames: Mapping[str, pd.DataFrame], summary: Mapping[str, Any], path: Path
-) -> None:
+def write_table_report(frames: Mapping[str, pd.DataFrame], summary: Summary, path: Path) -> None:
     """Write the internal report of a single table."""
-    at_limit = [name for name, status in summary["statuses"].items() if status == "boundary"]
+    at_limit = [name for name, status in summary.statuses.items() if status == "boundary"]
     statuses = [
         Item("Status", f"{name} is boundary. Its estimate is a limit.") for name in at_limit
     ]
@@ -37,7 +36,7 @@ def write_table_report(
         "table.html",
         path,
         language="en",
-        title=f"Population estimate from {', '.join(summary['lists'])}",
-        attention=[*statuses, *(Item("Warning", text) for text in summary["warnings"])],
+        title=f"Population estimate from {', '.join(summary.lists)}",
+        attention=[*statuses, *(Item("Warning", text) for text in summary.warnings)],
         sections=YearSections(frames, summary).sections(),
     )

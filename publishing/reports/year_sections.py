@@ -7,8 +7,11 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from undercount.data_contracts.vocabulary.formula import Formula
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE
+from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.estimators.plots import diagnostics
-from undercount.publishing.release.content import TOTAL
 from undercount.publishing.reports import images, internal_format
 from undercount.publishing.reports.html import Cell, HtmlTable
 from undercount.publishing.reports.images import Image
@@ -41,13 +44,13 @@ class YearSections:
     """`extra` holds further columns for the table of margins: a header, and a cell by group."""
 
     frames: Mapping[str, pd.DataFrame]
-    summary: Mapping[str, Any]
+    summary: Summary
     extra: Mapping[str, Mapping[str, str | Cell]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.lists: list[str] = self.summary["lists"]
-        self.covariates = list(self.summary["covariates"])
-        self.estimators = list(self.summary["statuses"])
+        self.lists = list(self.summary.lists)
+        self.covariates = list(self.summary.covariates)
+        self.estimators = list(self.summary.statuses)
         self.by_group: dict[tuple[str, ...], dict[str, Row]] = {}
         for row in self._rows("estimates"):
             key = tuple(row[name] for name in self.covariates)
@@ -71,19 +74,19 @@ class YearSections:
     def _estimates(self) -> ReportSection:
         summary = self.summary
         facts = [
-            ("Model", f"{summary['model']} ({counted(summary['parameters'], 'parameter')})"),
+            ("Model", f"{summary.model} ({counted(summary.parameters, 'parameter')})"),
             ("Intervals", internal_format.interval_kind(summary)),
-            *((f"No estimate: {name}", reason) for name, reason in summary["reasons"].items()),
+            *((f"No estimate: {name}", reason) for name, reason in summary.reasons.items()),
         ]
-        if profile := summary["profile"]:
-            upper = float("inf") if profile["upper"] is None else profile["upper"]
-            limits = internal_format.limits({"lower": profile["lower"], "upper": upper})
+        if profile := summary.profile:
+            upper = float("inf") if profile.upper is None else profile.upper
+            limits = internal_format.limits({"lower": profile.lower, "upper": upper})
             facts.append(("Profile interval of ml", f"{limits}, given the model."))
         return ReportSection("Estimates", facts=facts, tables=[self._totals(), self._margins()])
 
     def _totals(self) -> HtmlTable:
         header = ["Estimator", "Status", "Observed", "Missed", "Estimate", "Standard error"]
-        resampled = self.summary["interval"] != "none"
+        resampled = self.summary.interval != "none"
         rows: list[list[str | Cell]] = []
         for name, row in self.totals.items():
             status = Cell(row["status"], kind="" if row["status"] == "exists" else "alert")
@@ -191,13 +194,13 @@ class YearSections:
                 if self.covariates
                 else None
             )
-        model = self.summary["impute_with"] or "the chosen model"
+        model = self.summary.impute_with or "the chosen model"
         text = (
             f"{number(partial)} people ({percent(partial / counts['count'].sum())}) have an "
             f"unknown covariate. EM spread them over the strata under {model}."
         )
         rows = []
-        for name, levels in self.summary["covariates"].items():
+        for name, levels in self.summary.covariates.items():
             if counts[name].isna().any():
                 known = counts.groupby(name)["count"].sum().reindex(levels, fill_value=0)
                 completed = imputed.groupby(name)["completed"].sum(min_count=1).reindex(levels)
@@ -214,19 +217,19 @@ class YearSections:
 
     def _search(self) -> ReportSection | None:
         summary, models = self.summary, self.frames["models"]
-        if not summary["search"]:
+        if not summary.search:
             return None
-        criterion = summary["criterion"]
+        criterion = summary.criterion
         name = criterion.upper()
-        way = "A stepwise search" if summary["search"] == "stepwise" else "A search of all models"
+        way = "A stepwise search" if summary.search == "stepwise" else "A search of all models"
         text = f"{way} by {name} tried {counted(len(models), 'model')}."
         if passed_over := int(models["estimate"].isna().sum()):
             text += f" It passed over {passed_over:,} with no estimate."
-        if spread := summary["spread"]:
+        if spread := summary.spread:
             text += (
-                f" Within 2 of the best {name}: {counted(spread['models'], 'model')}, with ML "
-                f"totals from {number(spread['lowest'])} to {number(spread['highest'])}. The mean "
-                f"of all models by their AIC weights is {number(spread['weighted'])}."
+                f" Within 2 of the best {name}: {counted(spread.models, 'model')}, with ML "
+                f"totals from {number(spread.lowest)} to {number(spread.highest)}. The mean "
+                f"of all models by their AIC weights is {number(spread.weighted)}."
             )
         pictures = [
             _picture("The path of the search", diagnostics.search, models, criterion),
@@ -245,13 +248,13 @@ class YearSections:
         return ReportSection("The search", text, pictures=pictures, tables=[self._best_models()])
 
     def _best_models(self) -> HtmlTable | None:
-        criterion, chosen = self.summary["criterion"], self.summary["model"].split(" + ")
+        criterion, chosen = self.summary.criterion, self.summary.model
         best = self.frames["models"].dropna(subset="estimate").nsmallest(TOP, criterion)
         rows = []
         for row in best.to_dict("records"):
-            terms = row["model"].split(" + ")
-            moves = [f"with {term}" for term in terms if term not in chosen]
-            moves += [f"without {term}" for term in chosen if term not in terms]
+            model = Formula.read(row["model"])
+            moves = [f"with {term}" for term in model.beyond(chosen)]
+            moves += [f"without {term}" for term in chosen.beyond(model)]
             gap = row[criterion] - best[criterion].min()
             figures = [number(row["parameters"]), number(gap, 1), percent(row["weight"])]
             rows.append([", ".join(moves) or "the chosen model", *figures, number(row["estimate"])])
@@ -264,7 +267,7 @@ class YearSections:
     def _strata(self) -> ReportSection:
         """The paper's Table 6."""
         corrected = self._corrected_counts()
-        base = "ml" if "ml" in self.estimators else self.estimators[0]
+        base = DEFAULT_HEADLINE if DEFAULT_HEADLINE in self.estimators else self.estimators[0]
         others = [name for name in self.estimators if name != base]
         strata = [(key, own) for key, own in self.by_group.items() if TOTAL not in key]
         rows = []
@@ -320,12 +323,12 @@ class YearSections:
         return columns
 
     def _checks(self) -> ReportSection:
-        frames, fit = self.frames, self.summary["fit"]
-        text = f"Deviance {number(fit['deviance'], 1)} on {counted(fit['df'], 'degree')} of freedom"
-        if fit["p_value"] is None:
+        frames, fit = self.frames, self.summary.fit
+        text = f"Deviance {number(fit.deviance, 1)} on {counted(fit.df, 'degree')} of freedom"
+        if fit.p_value is None:
             text += ", so the fit cannot be tested."
         else:
-            text += " (p < 0.001)." if fit["p_value"] < 0.001 else f" (p = {fit['p_value']:.3f})."
+            text += " (p < 0.001)." if fit.p_value < 0.001 else f" (p = {fit.p_value:.3f})."
         pictures = [
             _picture(
                 "Residuals of the observed groups",

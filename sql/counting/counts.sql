@@ -1,5 +1,6 @@
--- The linked table: people by pattern and covariates. Those out of scope keep only their pattern.
-SELECT in_scope, pattern, CASE WHEN in_scope THEN codes END AS codes, sum(people)::BIGINT AS people
+-- The linked table: the people in scope, by pattern and covariates.
+SELECT pattern, codes, sum(people)::BIGINT AS people
 FROM people
+WHERE in_scope
 GROUP BY ALL
 LIMIT getvariable('most_rows') + 1;

@@ -7,13 +7,15 @@ from fitting import STATUS, fit_formulas, on_reference, strata, terms, totals, v
 from numpy.testing import assert_allclose
 from pytest import approx
 
+from undercount.data_contracts.vocabulary.options import Options
 from undercount.estimators import estimate
-from undercount.estimators.analysis.plan import Options
 from undercount.estimators.analysis.single import impute, select
 from undercount.estimators.loglinear.existence import Status
-from undercount.estimators.methods.registry import ESTIMATORS, Completed
+from undercount.estimators.methods.interface import Completed
+from undercount.estimators.methods.registry import ESTIMATORS
 from undercount.estimators.tables.count_table import tabulate
-from undercount.estimators.uncertainty.standard_errors import profile_interval, standard_errors
+from undercount.estimators.uncertainty.profile import profile_interval
+from undercount.estimators.uncertainty.standard_errors import standard_errors
 
 SMALL = ["artificial_3", "australia", "hiv_rome", "korea", "kosovo", "spina_bifida", "uk_4"]
 

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from fitting import counts, point, random_table, terms
 
+from undercount.data_contracts.vocabulary.options import Options
 from undercount.estimators import InvalidInput, Sensitivity, estimate
-from undercount.estimators.analysis.plan import Options, check_options
+from undercount.estimators.analysis.plan import check_options
 
 
 @pytest.fixture

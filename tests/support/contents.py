@@ -1,4 +1,4 @@
-"""Editions for tests of publishing, from made-up tables and the real estimators."""
+"""The content of releases, for tests of publishing, from made-up tables and the real estimators."""
 
 from dataclasses import replace
 from itertools import pairwise, product
@@ -29,11 +29,11 @@ def made_up_counts(levels, observed, seed=0):
 
 def stored_year(year, counts, levels, lists=LISTS, **options):
     result = estimate(counts, lists, levels, **{"replicates": 60, "seed": year} | options)
-    return StoredYear(year, result.frames(), result.summary, [])
+    return StoredYear(year, result.frames(), result.facts, [])
 
 
 def content_of(years, title="Made-up people", margins=None, texts=None, extra=None, **publish):
-    levels = years[0].summary["covariates"]
+    levels = years[0].summary.covariates
     defaults = {"threshold": 10, "round_to": 1, "headline": "ml", "language": "en"}
     margins = [[name] for name in levels] if margins is None else margins
     steps = [

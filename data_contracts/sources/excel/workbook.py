@@ -5,7 +5,6 @@ from itertools import islice
 from typing import Any
 
 from undercount.data_contracts import limits
-from undercount.data_contracts.errors import listing, suggestion
 from undercount.data_contracts.sources.base import BATCH_ROWS, RowBatch, TableReader
 from undercount.data_contracts.sources.cell_text import EXACT_IN_EXCEL, cell_text
 from undercount.data_contracts.sources.excel.sheets import Sheet
@@ -14,6 +13,7 @@ from undercount.data_contracts.sources.excel.xlsx import XlsxBook
 from undercount.data_contracts.sources.header import Wanted, named_width
 from undercount.data_contracts.sources.row_faults import RowFaults
 from undercount.data_contracts.spelling import fold
+from undercount.data_contracts.vocabulary.suggestions import listing, suggestion
 
 _BROKEN_CELL = "an error or a formula without a result. Mend or empty those cells in Excel."
 

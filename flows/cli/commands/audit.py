@@ -4,7 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from undercount.flows.cli import terminal
-from undercount.flows.cli.commands.estimate import Flag
+from undercount.flows.cli.arguments import Flag
 from undercount.flows.steps.audit import AuditReport, audit_release
 from undercount.publishing.release.reader import Release
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from undercount.data_contracts.errors import InputError
-from undercount.data_contracts.inputs.account import LINKED
+from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.flows.cli import terminal
 from undercount.flows.cli.terminal import number
 from undercount.flows.steps.check import Checked, check_study
@@ -48,7 +48,7 @@ def _show_account(checked: Checked) -> None:
     _show("People on both lists", _wide(overlaps, ["year"], "pair", "people"), left=1)
     disagreements = stacked("disagreements").query("people > 0")
     _show("People whose records disagree", disagreements, left=4)
-    unknowns = stacked("unknowns").replace({"register": {LINKED: "after linking"}})
+    unknowns = stacked("unknowns").replace({"register": {TOTAL: "after linking"}})
     unknowns["share"] = unknowns["share"].map("{:.1%}".format)
     _show("Unknown shares", _wide(unknowns, ["year", "register"], "covariate", "share"), left=2)
 

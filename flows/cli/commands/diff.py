@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.flows.cli import terminal
 from undercount.flows.cli.terminal import number
 from undercount.flows.steps.messages import listed
 from undercount.publishing.comparison import revisions
-from undercount.publishing.release.content import TOTAL
 from undercount.publishing.release.reader import Release
 
 

@@ -1,14 +1,29 @@
 """`undercount estimate`: one table, with no Prefect and no release."""
 
+import inspect
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-NO_ESTIMATE = 1
+from undercount.data_contracts.errors import quoting_no_record
+from undercount.data_contracts.vocabulary.options import OPTIONS, Option, split_names
+from undercount.data_contracts.vocabulary.signatures import keyword, spell_out
+from undercount.estimators.methods.registry import ESTIMATORS
+from undercount.flows.cli.arguments import NO_ESTIMATE, Flag, Repeated
 
-Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
-Repeated = Annotated[list[str] | None, Parameter(negative=())]
+
+def _flag(option: Option) -> inspect.Parameter:
+    kind, default, text = option.kind, option.default, option.help
+    if kind is bool:
+        kind = Flag
+    elif kind == Sequence[str]:
+        kind, default = str, ",".join(default)
+    if option.name == "estimators":
+        text += f" Any of {', '.join(ESTIMATORS)}."
+    return keyword(option.argument, default, Annotated[kind, Parameter(help=text)])
 
 
 def estimate(
@@ -18,16 +33,6 @@ def estimate(
     lists: str,
     covariates: str = "",
     count: str = "count",
-    model: str | None = None,
-    search: Literal["stepwise", "all"] = "stepwise",
-    criterion: Literal["aic", "bic"] = "aic",
-    max_order: int = 2,
-    impute_with: str | None = None,
-    estimators: str = "ml,chapman,pooled_chapman",
-    replicates: int = 1000,
-    level: float = 0.95,
-    reselect: Flag = False,
-    seed: int = 1,
     margin: Repeated = None,
     sensitivity: Repeated = None,
     odds_ratios: str | None = None,
@@ -42,6 +47,7 @@ def estimate(
     short_rows: Flag = False,
     report: Path | None = None,
     json: Flag = False,
+    **options: Any,
 ) -> int:
     """Estimate from one table of counts, or of people.
 
@@ -55,27 +61,6 @@ def estimate(
         The columns of the covariates, as in sex,age. An empty value is unknown.
     count
         The column of counts. With no column "count", a row is one person.
-    model
-        A fixed formula, as in "A*B + C:sex", instead of a search.
-    search
-        How to choose the model.
-    criterion
-        What the search minimises.
-    max_order
-        The most variables in one term of the search.
-    impute_with
-        A formula to run EM under once, instead of under each model.
-    estimators
-        Any of ml, chapman, pooled_chapman, bailey, evans_bonett, rivest_levesque, firth, kosmidis
-        and cordeiro.
-    replicates
-        Bootstrap replicates; 0 for no intervals.
-    level
-        The level of the intervals.
-    reselect
-        Repeat the search in every replicate, so that intervals allow for the choice of model.
-    seed
-        The seed of the bootstrap.
     margin
         Covariates to sum by, as in sex,age. Can be repeated. The default is each one alone.
     sensitivity
@@ -108,41 +93,29 @@ def estimate(
     from undercount.data_contracts.inputs.linked_table import read_table
     from undercount.data_contracts.sources.read_options import ReadOptions
     from undercount.estimators import api
+    from undercount.estimators.results.result import with_warnings
     from undercount.flows.cli import table_output, terminal
 
-    list_names, covariate_names = table_output.names(lists), table_output.names(covariates)
+    list_names, covariate_names = split_names(lists), split_names(covariates)
     fixed_terms = table_output.sensitivities(sensitivity, odds_ratios, at)
     read_options = ReadOptions(
         encoding, separator, sheet, header_row, footer_rows, short_rows, decimal
     )
-    frame, warnings = read_table(
-        table,
-        list_names,
-        covariate_names,
-        count,
-        read_options=read_options,
-        unknown=table_output.names(unknown),
+    read = partial(read_table, read_options=read_options, unknown=split_names(unknown))
+    frame, warnings = quoting_no_record(
+        str(table), lambda: read(table, list_names, covariate_names, count)
     )
     with terminal.progress() as progress:
         result = api.estimate(
             frame,
             list_names,
             covariate_names,
-            model=model,
-            search=search,
-            criterion=criterion,
-            max_order=max_order,
-            impute_with=impute_with,
-            estimators=estimators,
-            replicates=replicates,
-            level=level,
-            reselect=reselect,
-            seed=seed,
-            margins=margin and [table_output.names(each) for each in margin],
+            margins=margin and [split_names(each) for each in margin],
             sensitivity=fixed_terms,
             progress=progress,
+            **options,
         )
-    result.summary["warnings"][:0] = warnings
+    result = with_warnings(result, [*warnings, *result.warnings])
     if json:
         terminal.print_json(table_output.as_json(result))
     else:
@@ -152,5 +125,8 @@ def estimate(
     if report:
         from undercount.publishing.reports.write import write_table_report
 
-        write_table_report(result.frames(), result.summary, report)
+        write_table_report(result.frames(), result.facts, report)
     return 0 if result.totals["estimate"].notna().any() else NO_ESTIMATE
+
+
+spell_out(estimate, "count", [_flag(option) for option in OPTIONS if option.is_flag])

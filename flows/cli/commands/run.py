@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 from undercount.data_contracts.errors import InputError
 from undercount.flows.cli import terminal
-from undercount.flows.cli.commands.estimate import NO_ESTIMATE, Flag
+from undercount.flows.cli.arguments import NO_ESTIMATE, Flag
 from undercount.flows.orchestration import prefect_setup
 
 if TYPE_CHECKING:

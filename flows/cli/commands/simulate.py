@@ -2,9 +2,8 @@
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
 
-from cyclopts import Parameter
+from undercount.flows.cli.arguments import Flag
 
 
 def simulate(
@@ -12,7 +11,7 @@ def simulate(
     /,
     *,
     out: Path,
-    paper: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
+    paper: Flag = False,
     seed: int | None = None,
     dask: str | None = None,
 ) -> None:

@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose
 from pytest import approx
 from scipy.optimize import linprog
 
+from undercount.data_contracts.vocabulary.options import Options
 from undercount.estimators import InvalidInput
-from undercount.estimators.analysis.plan import Options, check_options
+from undercount.estimators.analysis.plan import check_options
 from undercount.estimators.loglinear import existence, multistart, newton
 
 FOUR = {"exists", "boundary", "infinite", "undetermined"}

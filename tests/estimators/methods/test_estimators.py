@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 from undercount.estimators import InvalidInput, estimate
-from undercount.estimators.methods import registry
-from undercount.estimators.methods.registry import ESTIMATORS, chapman_addition
+from undercount.estimators.methods import firth
+from undercount.estimators.methods.corrections import chapman_addition
+from undercount.estimators.methods.registry import ESTIMATORS
 
 MAIN = ((), (0,), (1,), (2,))
 THREE = {"n111": 5, "n110": 11, "n101": 7, "n011": 9, "n100": 40, "n010": 31, "n001": 23}
@@ -162,8 +163,8 @@ def test_the_stand_in_hardly_moves_the_limits(share, monkeypatch):
         return result.estimates[["lower", "upper"]].to_numpy()
 
     quick = limits()
-    monkeypatch.setattr(registry, "STAND_IN_VARIANCE", 0)
-    monkeypatch.setattr(registry, "STAND_IN_MISSED", 0)
+    monkeypatch.setattr(firth, "STAND_IN_VARIANCE", 0)
+    monkeypatch.setattr(firth, "STAND_IN_MISSED", 0)
     exact = limits()
     moved = np.abs(quick - exact).max(axis=1) / (exact[:, 1] - exact[:, 0])
     assert 0 < moved.max() < 0.01

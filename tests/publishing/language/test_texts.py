@@ -5,9 +5,9 @@ import tomllib
 
 import pytest
 
+from undercount.data_contracts.vocabulary.formula import Formula
 from undercount.estimators.methods.registry import ESTIMATORS
 from undercount.publishing.errors import ReleaseError
-from undercount.publishing.language.method_notes import interactions
 from undercount.publishing.language.texts import LANGUAGES, load_texts, read_overrides
 
 LEVELS = {"sex": ["man", "woman"]}
@@ -100,4 +100,4 @@ def test_a_byte_order_mark_is_fine(tmp_path):
 
 def test_awkward_names_survive_in_a_models_terms():
     model = "A + `b + c:d` + A:`b + c:d` + A:B:sex"
-    assert interactions(model) == [("A", "b + c:d"), ("A", "B", "sex")]
+    assert Formula.read(model).interactions == [("A", "b + c:d"), ("A", "B", "sex")]

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from contents import made_up_counts, stored_year
 
 from undercount.publishing.errors import ReleaseError
 from undercount.publishing.release.stored_year import StoredYear, read_year, write_year
@@ -22,7 +23,13 @@ AWKWARD = [
 ]
 
 
-def test_a_year_reads_back_exactly(tmp_path):
+@pytest.fixture(scope="module")
+def summary():
+    levels = {"age": ["young", "old"]}
+    return stored_year(2021, made_up_counts(levels, [400, 300]), levels, replicates=0).summary
+
+
+def test_a_year_reads_back_exactly(tmp_path, summary):
     random = np.random.default_rng(1)
     numbers = random.standard_normal(500) * 10.0 ** random.integers(-300, 300, 500)
     frame = pd.DataFrame(
@@ -34,17 +41,17 @@ def test_a_year_reads_back_exactly(tmp_path):
         }
     )
     frames = {"full": frame, "empty": frame[:0], "one_column": frame[["level"]]}
-    summary = {"upper": math.inf, "none": None, "nested": {"list": [0.1 + 0.2, "é"]}}
-    write_year(StoredYear(2021, frames, summary, [{"passed": True}]), tmp_path)
+    contracts = [{"upper": math.inf, "none": None, "nested": {"list": [0.1 + 0.2, "é"]}}]
+    write_year(StoredYear(2021, frames, summary, contracts), tmp_path)
     back = read_year(tmp_path, 2021)
     for name, written in frames.items():
         pd.testing.assert_frame_equal(back.frames[name], written, check_exact=True)
-    assert (back.summary, back.contracts) == (summary, [{"passed": True}])
+    assert (back.summary, back.contracts) == (summary, contracts)
 
 
 @pytest.mark.parametrize("content", ["", "count\nmany\n", "count\n1,2\n", None])
-def test_a_damaged_table_is_named(tmp_path, content):
-    write_year(StoredYear(2021, {"counts": pd.DataFrame({"count": [1]})}, {}, []), tmp_path)
+def test_a_damaged_table_is_named(tmp_path, summary, content):
+    write_year(StoredYear(2021, {"counts": pd.DataFrame({"count": [1]})}, summary, []), tmp_path)
     (tmp_path / "counts.csv").unlink()
     if content is not None:
         (tmp_path / "counts.csv").write_text(content)

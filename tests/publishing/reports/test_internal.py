@@ -16,7 +16,7 @@ from undercount.flows.cli import main
 from undercount.publishing.disclosure.public_tables import public_series
 from undercount.publishing.release.content import Cause, Revisions
 from undercount.publishing.reports.internal import write_internal_report
-from undercount.publishing.reports.review_items import attention
+from undercount.publishing.reports.review_items import review_items
 from undercount.publishing.reports.write import write_table_report
 from undercount.publishing.reports.year_sections import YearSections
 
@@ -24,22 +24,28 @@ LEVELS = {"age": ["young", "old"]}
 HOMELESS = ["shelter", "benefits", "care"], ["sex", "age", "place", "origin"]
 
 
+def with_facts(stored, **facts):
+    return replace(stored, summary=replace(stored.summary, **facts))
+
+
 def said(content):
-    return [" ".join([item.topic, item.text, *item.others]) for item in attention(content)]
+    return [" ".join([item.topic, item.text, *item.others]) for item in review_items(content)]
 
 
 def test_a_quiet_series_needs_no_attention():
     content = made_up_content(LEVELS, {2019: [4000, 3000], 2020: [4050, 3020]})
-    for stored in content.years:
-        stored.summary["warnings"] = []
-    assert attention(content) == []
+    years = [with_facts(stored, warnings=()) for stored in content.years]
+    assert review_items(replace(content, years=years)) == []
 
 
 def test_attention_gathers_warnings_changes_revisions_and_suppression():
     content = made_up_content(LEVELS, {2018: [4000, 5], 2019: [4000, 300], 2020: [6000, 300]})
-    for stored in content.years:
-        stored.summary["warnings"] = [f"The fit is off by {stored.year % 7}.5 here."]
-    content.years[0].summary["statuses"]["ml"] = "boundary"
+    years = [
+        with_facts(stored, warnings=(f"The fit is off by {stored.year % 7}.5 here.",))
+        for stored in content.years
+    ]
+    years[0] = with_facts(years[0], statuses=years[0].summary.statuses | {"ml": "boundary"})
+    content = replace(content, years=years)
     figures = pd.DataFrame(
         [(2019, "ml", "_T", 5000.0, 5500.0)], columns=[*content.keys, "before", "after"]
     )
@@ -95,9 +101,7 @@ def test_other_processes_draw_the_same_report(tmp_path):
 def test_the_table_of_strata_is_the_papers_table_6():
     counts = reference.table("homeless_like")
     result = estimate(counts, *HOMELESS, model="shelter*benefits + benefits*care", replicates=0)
-    sections = {
-        each.title: each for each in YearSections(result.frames(), result.summary).sections()
-    }
+    sections = {each.title: each for each in YearSections(result.frames(), result.facts).sections()}
     (table,) = sections["Strata"].tables
     assert table.header[4:] == [
         *("Observed", "Only shelter + care", "ml", "chapman", "pooled_chapman"),
@@ -142,7 +146,7 @@ def test_sparse_tables_and_missing_estimates_get_a_report(name, lists, options, 
     if "model" in options:
         options = options | {"model": options["model"].replace(".", " + ".join(names))}
     result = estimate(counts, names, **{"replicates": 30} | options)
-    write_table_report(result.frames(), result.summary, tmp_path / "report.html")
+    write_table_report(result.frames(), result.facts, tmp_path / "report.html")
     text = words(tmp_path / "report.html")
     assert f"{counts['count'].sum():,.0f} people are on at least one list" in text
     assert all(" ".join(warning.split()) in text for warning in result.summary["warnings"])

@@ -1,0 +1,103 @@
+"""The options of an estimate, each declared once.
+
+The Python function's arguments, the command's flags and the study file's keys are all made from
+the fields of `Options`.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, get_args, get_origin
+
+DEFAULT_HEADLINE = "ml"  # the estimator that leads, and that the others are compared with
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """A term to fix at each of some odds ratios.
+
+    `levels` names the level that the odds ratio is for, against all others, for each covariate in
+    the term. With two levels it defaults to the second.
+    """
+
+    term: str
+    odds_ratios: Sequence[float] = (0.5, 2 / 3, 1.0, 1.5, 2.0)
+    levels: Mapping[str, str] | None = None
+
+
+@dataclass(frozen=True)
+class Option:
+    """One field of `Options`, as the three front ends need it."""
+
+    name: str
+    kind: Any  # the field's type
+    default: Any
+    help: str
+    table: str | None = None  # of the study file, where the key stands under the same name
+    renamed: str | None = None  # as an argument and a flag
+    least: int = 0  # of a whole number
+    is_flag: bool = True  # if not, the command has a notation of its own for it
+
+    @property
+    def argument(self) -> str:
+        return self.renamed or self.name
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return get_args(self.kind) if get_origin(self.kind) is Literal else ()
+
+
+def _option(default: Any, help: str, **more: Any) -> Any:
+    return field(default=default, metadata={"help": help, **more})
+
+
+@dataclass(frozen=True)
+class Options:
+    formula: str | None = _option(
+        None,
+        'A fixed formula, as in "A*B + C:sex", instead of a search.',
+        table="model",
+        renamed="model",
+    )
+    search: Literal["stepwise", "all"] = _option(
+        "stepwise", "How to choose the model.", table="model"
+    )
+    criterion: Literal["aic", "bic"] = _option("aic", "What the search minimises.", table="model")
+    max_order: int = _option(
+        2, "The most variables in one term of the search.", table="model", least=1
+    )
+    estimators: Sequence[str] = _option(
+        (DEFAULT_HEADLINE, "chapman", "pooled_chapman"), "The estimators to give.", table="model"
+    )
+    impute_with: str | None = _option(
+        None, "A formula to run EM under once, instead of under each model.", table="model"
+    )
+    replicates: int = _option(1000, "Bootstrap replicates; 0 for no intervals.", table="intervals")
+    level: float = _option(0.95, "The level of the intervals.", table="intervals")
+    reselect: bool = _option(
+        False,
+        "Repeat the search in every replicate, so that intervals allow for the choice of model.",
+        table="intervals",
+    )
+    seed: int = _option(1, "The seed of all that is drawn at random.")
+    margins: Sequence[Sequence[str]] | None = _option(
+        None,
+        "Lists of covariates to sum the strata by. The default is each one alone.",
+        is_flag=False,
+    )
+    sensitivity: Sequence[Sensitivity] = _option(
+        (),
+        'Terms to fix, with their odds ratios: {"A:B:C": [0.5, 2]}, or Sensitivity objects.',
+        is_flag=False,
+    )
+
+
+OPTIONS = tuple(
+    Option(each.name, each.type, each.default, **each.metadata) for each in fields(Options)
+)
+
+
+def split_names(names: Sequence[str]) -> tuple[str, ...]:
+    """Text is taken as on the command line, `A,B,C`, and not letter by letter."""
+    if isinstance(names, str):
+        return tuple(name.strip() for name in names.split(",") if name.strip())
+    return tuple(names)

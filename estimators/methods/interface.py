@@ -1,0 +1,165 @@
+"""What every estimator is given, and what it gives back."""
+
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+
+from undercount.data_contracts.vocabulary.options import Options
+from undercount.estimators.loglinear import penalised
+from undercount.estimators.loglinear.design import Columns, Design, Term
+from undercount.estimators.loglinear.existence import Status
+from undercount.estimators.loglinear.fit import Fits, chunks, fit
+from undercount.estimators.tables.batched import with_columns
+from undercount.estimators.tables.figures import Figures
+from undercount.estimators.tables.grid import Array
+from undercount.estimators.tables.groups import Groups
+
+
+@dataclass(frozen=True)
+class ModelledCounts:
+    """Tables as the models see them: as observed, or as completed under `impute_with`."""
+
+    groups: Groups
+    counts: Array  # (groups, tables)
+    imputation: Fits | None = None
+
+    def take(self, tables: Array) -> "ModelledCounts":
+        imputation = None if self.imputation is None else self.imputation.take(tables)
+        return ModelledCounts(self.groups, self.counts.take(tables, axis=1), imputation)
+
+
+@dataclass(frozen=True)
+class Missed:
+    """What an estimator gives back. The last axis of each array runs over the tables.
+
+    counts    (strata, tables): the missed, infinite or NaN where there is no estimate
+    status    (tables,)
+    observed  (strata, tables), from an estimator that completes the counts in a way of its own
+    limits    (2, figures, tables): lower and upper, from an estimator with an interval of its own
+    """
+
+    counts: Array
+    status: Array
+    observed: Array | None = None
+    limits: Array | None = None
+
+    def among(self, positions: Array, status: Array) -> "Missed":
+        """As members of a larger batch, whose other tables have no estimate and this `status`."""
+
+        def spread(values: Array) -> Array:
+            return with_columns(
+                np.full((*values.shape[:-1], len(status)), np.nan), positions, values
+            )
+
+        optional = (None if each is None else spread(each) for each in (self.observed, self.limits))
+        return Missed(spread(self.counts), with_columns(status, positions, self.status), *optional)
+
+
+@dataclass(frozen=True)
+class Completed:
+    """What an estimator is given: a batch of tables, each with the ML fit of its chosen model.
+
+    counts      (cells, tables), with unknown covariates imputed under that fit
+    resampling  whether the tables are bootstrap replicates, where a close stand-in may serve
+    options     all of them. An estimator's own are fields of `Options` like any other.
+    figures     the total, margins and strata, for an estimator that gives limits of its own
+    data        the tables before completing, for an estimator that fits models of its own
+    streams     for each table, the seed of its random numbers
+    """
+
+    design: Design
+    counts: Array
+    ml: Fits
+    resampling: bool = False
+    options: Options = field(default_factory=Options)
+    figures: Figures | None = None
+    data: ModelledCounts | None = None
+    streams: Sequence[Sequence[int]] = ()
+
+    def generator(self, estimator: str, table: int) -> np.random.Generator:
+        """Random numbers that no other estimator, table, batch or worker can move."""
+        return np.random.default_rng([*self.streams[table], zlib.crc32(estimator.encode())])
+
+    @property
+    def lists(self) -> int:
+        return len(self.design.grid.lists)
+
+    @cached_property
+    def groups(self) -> Groups:
+        return Groups(self.design.grid)
+
+    def refit(self, addition: Callable[[int, tuple[Term, ...]], Array]) -> Missed:
+        """Refit after adding, in every stratum, what `addition` gives for each pattern."""
+        adjusted = self.counts + self.additions(addition)
+        negative = (adjusted < 0).any(axis=0)
+        adjusted = np.maximum(adjusted, 0)
+        fits = fit(
+            self.design,
+            self.groups,
+            adjusted,
+            self.ml.models,
+            start=self.ml.warm_start(self.groups),
+        )
+        status = np.where(negative, Status.UNDETERMINED, fits.status)
+        return Missed(np.where(negative, np.nan, fits.missed), status)
+
+    def additions(self, addition: Callable[[int, tuple[Term, ...]], Array]) -> Array:
+        """(cells, tables). `addition` is given the number of lists and the list-only terms."""
+        grid, terms = self.design.grid, self.design.terms
+        among_lists = [all(axis < self.lists for axis in term) for term in terms]
+        models = self.ml.models & np.array(among_lists)[:, None]
+        if (models == models[:, :1]).all():
+            models = models[:, :1]
+        added = [addition(self.lists, tuple(self.design.terms_in(model))) for model in models.T]
+        return np.repeat(np.stack(added, axis=1), grid.strata, axis=0) * grid.observable
+
+    def in_chunks(self, tables: Array) -> Iterator[tuple[Array, Columns]]:
+        """Runs of positions in `tables`, each with the columns of its models."""
+        if len(tables):
+            for run in chunks(self.design, self.groups, self.ml.models, len(tables)):
+                yield run, Columns.of(self.design, self.ml.models.take(tables[run], axis=1))
+
+    @cached_property
+    def firth(self) -> Array:
+        """log μ (cells, tables) of Firth's fit, which is always finite."""
+        start = self.ml.warm_start(self.groups)
+        cold = np.flatnonzero(self.ml.status != Status.EXISTS)
+        if len(cold):
+            filled = self.counts[:, cold] + 0.25 * self.design.grid.observable
+            start[:, cold] = fit(
+                self.design, self.groups, filled, self.ml.models[:, cold]
+            ).coefficients
+        predictor = self.design.predictor(start)
+        for run, columns in self.in_chunks(np.arange(len(self.ml))):
+            counts = self.counts.take(run, axis=1)
+            predictor[:, run] = penalised.solve(columns, counts, predictor.take(run, axis=1))
+        return predictor
+
+
+class Role(Enum):
+    """A part that one estimator plays for the others, so that no other module needs its name."""
+
+    MODEL_FIT = auto()  # the chosen fit itself: it has the standard error, and leads the bootstrap
+    CORRECTION = auto()  # adds to each stratum's overlap, and stands in where the fit has no figure
+    ADVISED = auto()  # what warnings suggest for sparse tables
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """One line of the registry.
+
+    missed      its function
+    only_lists  the one number of lists that it is defined for
+    lacking     why it can have no estimate, other than by empty cells
+    interval    the name of its own kind of interval. Without one, it is bootstrapped.
+    """
+
+    missed: Callable[[Completed], Missed]
+    only_lists: int | None = None
+    lacking: str | None = None
+    interval: str | None = None
+    role: Role | None = None

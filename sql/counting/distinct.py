@@ -1,0 +1,66 @@
+"""How many different identifiers each register has, counted without the SQL that links them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import IO
+
+import numpy as np
+
+_AT_ONCE = 1_000_000  # tokens in memory
+_EDGES = np.arange(256, dtype=np.uint64) << np.uint64(56)  # tokens are spread evenly over these
+
+
+class DistinctTokens:
+    """Keeps each batch as a sorted run, and then counts one range of tokens at a time.
+
+    It sees the first 64 bits of each token. Among ten million people, two share those in three
+    runs of a million. The link contract then stops that run, and the next has a new key.
+    """
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._runs: dict[str, list[np.ndarray]] = {}  # by register: where each range starts
+        self._size = 0
+
+    def add(self, register: str, tokens: np.ndarray) -> None:
+        run = np.sort(tokens[:, 0])
+        starts = np.append(run.searchsorted(_EDGES), len(run))
+        self._runs.setdefault(register, []).append(self._size + starts)
+        self._file.write(run.data)
+        self._size += len(run)
+
+    def count(self) -> tuple[dict[str, int], int]:
+        """The different tokens of each register, and of all together."""
+        each, together = dict.fromkeys(self._runs, 0), 0
+        step = max(1, len(_EDGES) * _AT_ONCE // max(self._size, 1))
+        for first in range(0, len(_EDGES) * bool(self._runs), step):
+            last = min(first + step, len(_EDGES))
+            found = {
+                register: _distinct([self._read(run[first], run[last]) for run in runs])
+                for register, runs in self._runs.items()
+            }
+            for register, tokens in found.items():
+                each[register] += len(tokens)
+            together += len(_distinct(list(found.values())))
+        return each, together
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        self._file.seek(8 * int(start))
+        return np.frombuffer(self._file.read(8 * int(stop - start)), np.uint64)
+
+
+@contextmanager
+def distinct_tokens(scratch: Path) -> Iterator[DistinctTokens]:
+    """What does not fit in memory goes to a file under `scratch` that has no name."""
+    with SpooledTemporaryFile(8 * _AT_ONCE, dir=str(scratch)) as file:
+        yield DistinctTokens(file)
+
+
+def _distinct(parts: list[np.ndarray]) -> np.ndarray:
+    tokens = np.concatenate(parts)
+    tokens.sort()
+    is_new = np.ones(len(tokens), bool)
+    np.not_equal(tokens[1:], tokens[:-1], out=is_new[1:])
+    return tokens[is_new]
