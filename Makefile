@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench lock
+.PHONY: install demo test test-quick lint bench lock
 
 $(BIN)/uv:
 	$(PYTHON) -m venv .venv
@@ -15,6 +15,9 @@ demo: install
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-quick: install
+	$(BIN)/pytest -n 2 -q -m "not slow"
 
 lint: install
 	$(BIN)/ruff check .

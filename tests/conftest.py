@@ -6,6 +6,13 @@ import tempfile
 
 import pytest
 
+# Files whose tests need a server or a browser, or work through many cases.
+SLOW = (
+    *("flows/orchestration/", "flows/steps/", "test_in_browser", "test_against_r", "test_fuzzing"),
+    *("test_against_plain_python", "test_existence", "test_intervals", "test_simulate_command"),
+    *("test_confidentiality", "test_typed_formats", "reports/test_public"),
+)
+
 
 def pytest_configure(config):
     if not hasattr(config, "workerinput"):  # the workers of xdist inherit this
@@ -16,6 +23,13 @@ def pytest_configure(config):
     from undercount.flows.orchestration import prefect_setup
 
     prefect_setup.configure()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "first_release" in item.fixturenames or any(part in item.nodeid for part in SLOW):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

@@ -23,7 +23,7 @@ def draw_accuracy(totals: pd.DataFrame, path: Path) -> None:
     heights = row + 0.8 * (place / totals.groupby(row)["N"].transform("size") - 0.5)
     inches = min(1.5 + 0.13 * len(scenarios) + 0.085 * len(totals), _MOST_INCHES)
     with styled():
-        figure = Figure(figsize=(9, inches), read_options="constrained")
+        figure = Figure(figsize=(9, inches), layout="constrained")
         bias, rmse = figure.subplots(1, 2, sharey=True)
         for position, name in enumerate(estimators):
             own = totals[totals["estimator"] == name]

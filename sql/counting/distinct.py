@@ -19,8 +19,8 @@ class DistinctTokens:
     runs of a million. The link contract then stops that run, and the next has a new key.
     """
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
+    def __init__(self, file: IO[bytes], scratch: Path) -> None:
+        self._file, self._scratch = file, scratch
         self._runs: dict[str, list[np.ndarray]] = {}  # by register: where each range starts
         self._size = 0
 
@@ -28,7 +28,11 @@ class DistinctTokens:
         run = np.sort(tokens[:, 0])
         starts = np.append(run.searchsorted(_EDGES), len(run))
         self._runs.setdefault(register, []).append(self._size + starts)
-        self._file.write(run.data)
+        try:
+            self._file.write(run.data)
+        except OSError as error:
+            fault = f"Linking could not write its temporary files in {self._scratch}"
+            raise OSError(f"{fault} ({error.strerror}). Free some disk space.") from None
         self._size += len(run)
 
     def count(self) -> tuple[dict[str, int], int]:
@@ -55,7 +59,7 @@ class DistinctTokens:
 def distinct_tokens(scratch: Path) -> Iterator[DistinctTokens]:
     """What does not fit in memory goes to a file under `scratch` that has no name."""
     with SpooledTemporaryFile(8 * _AT_ONCE, dir=str(scratch)) as file:
-        yield DistinctTokens(file)
+        yield DistinctTokens(file, scratch)
 
 
 def _distinct(parts: list[np.ndarray]) -> np.ndarray:

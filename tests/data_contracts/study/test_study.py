@@ -3,9 +3,9 @@
 import json
 import pickle
 import re
+from pathlib import Path
 
 import pytest
-from reference import shared_path
 
 from undercount.data_contracts import limits
 from undercount.data_contracts.errors import InputError
@@ -41,8 +41,9 @@ def changed(old, new):
     return STUDY.replace(old, new, 1)
 
 
-def test_the_specified_example(load):
-    study = load(re.search(r"```toml\n(.*?)```", shared_path("interface.md").read_text(), re.S)[1])
+def test_the_manuals_example(load):
+    manual = (Path(__file__).parents[3] / "docs/study-file.md").read_text(encoding="utf-8")
+    study = load(re.search(r"```toml\n(.*?)```", manual, re.S)[1])
     assert study.lists == ("shelter", "benefits", "care")
     assert study.levels["age"] == ("18-29", "30-49", "50-64")
     assert study.registers["benefits"].keep == {"address": ("none", "postal")}

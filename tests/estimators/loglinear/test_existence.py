@@ -1,6 +1,7 @@
 """Statuses, and what is said where there is no estimate."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,11 @@ from scipy.optimize import linprog
 
 from undercount.data_contracts.vocabulary.options import Options
 from undercount.estimators import InvalidInput
-from undercount.estimators.analysis.plan import check_options
+from undercount.estimators.analysis.plan import check_options, make_plan
 from undercount.estimators.loglinear import existence, multistart, newton
+from undercount.estimators.parallel import in_turn
+from undercount.estimators.simulation.monte_carlo import Scenario, simulate
+from undercount.estimators.tables.count_table import tabulate
 
 FOUR = {"exists", "boundary", "infinite", "undetermined"}
 
@@ -154,7 +158,7 @@ def test_statuses_against_plain_linear_programs():
     assert found == FOUR
 
 
-def test_the_highest_of_several_peaks_is_taken(monkeypatch):
+def two_peaks():
     grid = {"A": [0, 1], "B": [0, 1], "x": [*"pqr", None], "y": [*"pq", None]}
     frame = pd.DataFrame(list(itertools.product(*grid.values())), columns=list(grid))[12:]
     frame["count"] = [
@@ -162,6 +166,28 @@ def test_the_highest_of_several_peaks_is_taken(monkeypatch):
         *(0, 0, 2119, 0, 0, 2738, 0, 0, 2141, 0, 0, 719),
         *(944, 1657, 390, 497, 973, 162, 1051, 1224, 151, 544, 782, 122),
     ]
+    return frame
+
+
+def test_a_simulated_sample_takes_the_peak_that_a_published_table_takes(monkeypatch):
+    levels, model = {"x": list("pqr"), "y": list("pq")}, "B*y + x*y"
+    published = point(two_peaks(), levels, model=model, estimators="ml").estimates["estimate"]
+    table = tabulate(two_peaks(), ["A", "B"], levels)
+    plan = make_plan(table.grid, Options(formula=model, estimators=["ml"], replicates=0))
+    population = SimpleNamespace(
+        groups=table.groups,
+        size=1,
+        draw=lambda _, samples: (table.counts.repeat(samples, 1), np.ones((6, samples))),
+    )
+    scenario = Scenario("made up", "two peaks", population, plan, samples=3)
+    assert_allclose(simulate([scenario], in_turn).margins["mean"], published[1:6], 1e-9)
+    monkeypatch.setattr(multistart, "highest", lambda design, groups, counts, first: first)
+    one_climb = simulate([scenario], in_turn).margins["mean"]
+    assert np.abs(one_climb - published[1:6].to_numpy()).max() > 10_000
+
+
+def test_the_highest_of_several_peaks_is_taken(monkeypatch):
+    frame = two_peaks()
 
     def fitted(order):
         levels = {"x": list("pqr"), "y": list(order)}

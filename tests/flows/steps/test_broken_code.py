@@ -1,0 +1,104 @@
+"""Each stage's own code is given a mistake, and its contract stops the run."""
+
+import inspect
+import shutil
+import textwrap
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from runs import replace_in
+
+from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.study.study import load_study
+from undercount.data_contracts.suites.validate import BrokenContract
+from undercount.estimators.loglinear import fit, search
+from undercount.estimators.tables.figures import Figures
+from undercount.estimators.tables.groups import Groups
+from undercount.flows.steps import stages, tables
+from undercount.publishing.disclosure import public_tables
+from undercount.publishing.release.reader import Release
+from undercount.sql import connection
+
+
+def rewrite(monkeypatch, owner, name, old, new):
+    """Give a function the code that it has with `new` in place of `old`."""
+    function = getattr(owner, name)
+    source = textwrap.dedent(inspect.getsource(function))
+    assert old in source
+    scope = {}
+    exec(source.replace(old, new), function.__globals__, scope)
+    monkeypatch.setattr(function, "__code__", scope[name].__code__)
+
+
+@pytest.fixture
+def rewrite_sql(monkeypatch, tmp_path):
+    folder = shutil.copytree(Path(connection.__file__).parent, tmp_path / "sql")
+    monkeypatch.setattr(connection, "files", lambda package: folder)
+    return lambda script, old, new: replace_in(folder / script, old, new)
+
+
+@pytest.fixture
+def release(first_release):
+    return Release.open(first_release.release(1))
+
+
+@pytest.fixture
+def link(office, release):
+    path = office.register(2020, "care")
+    lines = path.read_text().splitlines(keepends=True)
+    path.write_text("".join([*lines, *lines[1:40]]))  # so that there are duplicates
+
+    def linked():
+        frames = stages.link_files(load_study(office.study), 2020, office.folder).frames()
+        return stages.YearStages(2020, release.manifest.years[2020].basis).accept(frames, [])
+
+    linked()
+    return linked
+
+
+@pytest.mark.parametrize(
+    ("script", "old", "new", "rule"),
+    [
+        ("counting/counts.sql", "sum(people)", "(2 * sum(people))", "Records kept"),
+        ("counting/counts.sql", "WHERE in_scope", "WHERE pattern <> 7", "Records kept"),
+        ("counting/account.sql", "register - 1, 0", "register - 2, 0", "Records read"),
+        ("exact/people.sql", "bit_or(COLUMNS", "bit_xor(COLUMNS", "Records read"),
+    ],
+)
+def test_link(link, rewrite_sql, script, old, new, rule):
+    rewrite_sql(script, old, new)
+    with pytest.raises(BrokenContract, match=f'the link stage broke the contract "{rule}'):
+        link()
+
+
+@pytest.mark.parametrize("key", ["id_high % 500", "id_high, word0"], ids=["merges", "splits"])
+def test_linking_that_makes_the_wrong_people(link, rewrite_sql, key):
+    rewrite_sql("exact/people.sql", "BY id_high, id_low", f"BY {key}")
+    with pytest.raises(InputError, match=r"linking made [\d,]+ people of [\d,]+ different"):
+        link()
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "old", "new", "broken"),
+    [
+        (Groups, "complete", "known + fitted *", "known + 0.99 * fitted *", "impute.*Completed"),
+        (fit, "_judge", "missed = np.exp(", "missed = 1.001 * np.exp(", "select.*statsmodels"),
+        (search, "stepwise", "tie[table[best]]]", "1e9]", "select.*No admissible"),
+        (Figures, "_add", "sums])", "sums]) + 0.5", "estimate.*sum to"),
+    ],
+)
+def test_statistics(release, monkeypatch, owner, name, old, new, broken):
+    rewrite(monkeypatch, owner, name, old, new)
+    year = stages.YearStages(2020, release.manifest.years[2020].basis)
+    with pytest.raises(BrokenContract, match=f"2020: the {broken}"):
+        year.estimate(year.select(year.impute(year.accept_stored(release.year(2020)))))
+
+
+def test_publish(release, monkeypatch, tmp_path):
+    content = tables.content_of(release.manifest, [release.year(2020)])
+    content.settings["publish"]["threshold"] = 550  # above the women, under the men
+    tables.write_tables(replace(content), tmp_path)
+    rewrite(monkeypatch, public_tables, "suppress", "< threshold", "< threshold / 100")
+    with pytest.raises(BrokenContract, match=r"the publish stage .*No figure is shown"):
+        tables.write_tables(content, tmp_path)
