@@ -8,6 +8,7 @@ LEVELS = 1_000
 CELLS = 1_000_000
 GROUP_SUMS = 4_000_000  # cells, with "unknown" as one more level of each covariate that has it
 PARAMETERS = 2_000
+CARRIED = 1_000  # coefficients that go from year to year
 MODELS = 100_000
 REPLICATES = 100_000
 KEPT_FIGURES = 100_000_000  # replicates x estimators x figures: 800 MB

@@ -243,6 +243,7 @@ def _key_type(option: Option) -> Any:
         str | None: Name | None,
         Sequence[str]: Annotated[Names, Field(min_length=1)],
         int: Annotated[int, Field(strict=True, ge=option.least)],
+        Sequence[int]: tuple[Year, ...],
         float: Annotated[float, Field(strict=True, gt=0, lt=1)],
         bool: StrictBool,
     }[option.kind]

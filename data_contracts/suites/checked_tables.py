@@ -83,6 +83,32 @@ def estimated(counts: pd.DataFrame, estimates: pd.DataFrame, covariates: Names) 
     }
 
 
+def carried(
+    counts: pd.DataFrame,
+    refits: Sequence[pd.DataFrame],
+    weights: np.ndarray,
+    covariances: Sequence[np.ndarray],
+    handed_on: np.ndarray,
+    started_from: np.ndarray,
+) -> Tables:
+    """Each of `refits` holds the lists and the fitted `count` of every cell."""
+    sizes = [
+        [frame["count"] @ frame[name] for frame in (counts, fitted)]
+        for fitted in refits
+        for name in fitted.columns.drop("count")
+    ]
+    least = [
+        np.linalg.eigvalsh(each).min(initial=1) if np.isfinite(each).all() else -np.inf
+        for each in covariances
+    ]
+    return {
+        "list_sizes": _gaps(*map(pd.Series, np.reshape(sizes, (-1, 2)).T)),
+        "weights": _gaps(pd.Series([weights.sum()]), pd.Series([1.0])),
+        "covariances": pd.DataFrame({"least_variance": least}),
+        "start": _gaps(pd.Series(handed_on.ravel()), pd.Series(started_from.ravel())),
+    }
+
+
 def published(
     public: pd.DataFrame, proof: pd.DataFrame, covariates: Names, margins: Sequence[Names]
 ) -> Tables:

@@ -1,7 +1,8 @@
 """Holding a stage's output to its Great Expectations suite in suites/.
 
 An expectation's `meta` gives its `rule` in words and the `table` of evidence that it reads. Several
-expectations may make up one rule. Results keep counts only, since Great Expectations' own quote
+expectations may make up one rule, and a suite `includes` the rules of the
+stages that it names. Results keep counts only, since Great Expectations' own quote
 the values that they saw.
 """
 
@@ -69,7 +70,9 @@ def rules(stage: str) -> list[str]:
 @cache
 def _expectations(stage: str) -> list[dict[str, Any]]:
     path = resources.files(__package__) / f"{stage}.json"
-    return json.loads(path.read_text(encoding="utf-8"))["expectations"]
+    suite = json.loads(path.read_text(encoding="utf-8"))
+    included = (each for other in suite.get("includes", ()) for each in _expectations(other))
+    return [*included, *suite["expectations"]]
 
 
 @cache

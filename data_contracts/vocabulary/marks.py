@@ -2,3 +2,6 @@
 
 TOTAL = "_T"  # SDMX's code: this figure sums over the covariate, or over the registers
 WITH_ESTIMATE = ("exists", "boundary")  # the statuses under which a figure has a number
+LIKELY = 0.5  # the weight from which a jump between two years is reported
+NO_JUMP = "nothing"  # among the jumps that can happen
+DELTA = "delta"  # the kind of interval of the estimators that span years

@@ -71,6 +71,9 @@ class Options:
     impute_with: str | None = _option(
         None, "A formula to run EM under once, instead of under each model.", table="model"
     )
+    restart: Sequence[int] = _option(
+        (), "Years in which the carried estimators start afresh.", table="model"
+    )
     replicates: int = _option(1000, "Bootstrap replicates; 0 for no intervals.", table="intervals")
     level: float = _option(0.95, "The level of the intervals.", table="intervals")
     reselect: bool = _option(

@@ -62,6 +62,7 @@ class Summary:
     fit: FitTest
     warnings: tuple[str, ...] = ()
     link_warnings: tuple[str, ...] | None = None  # in a release: those that came from linking
+    series_warnings: tuple[str, ...] | None = None  # those of the estimators that span years
 
     def as_json(self) -> dict[str, Any]:
         """The form of `Result.summary` and of summary.json."""
@@ -84,7 +85,7 @@ class Summary:
         return cls(**given)
 
 
-_OPTIONAL = ("link_warnings",)
+_OPTIONAL = ("link_warnings", "series_warnings")
 _READERS: dict[str, Any] = {
     "covariates": lambda levels: {name: tuple(own) for name, own in levels.items()},
     "model": Formula.read,

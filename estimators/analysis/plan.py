@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -17,7 +17,7 @@ from undercount.estimators.loglinear import formulas
 from undercount.estimators.loglinear.design import Design, Term, main_effects, parameter_count
 from undercount.estimators.loglinear.hierarchies import every_model
 from undercount.estimators.methods.interface import Role
-from undercount.estimators.methods.registry import ESTIMATORS, name_of
+from undercount.estimators.methods.registry import ESTIMATORS, name_of, over_years
 from undercount.estimators.tables.count_table import make_grid
 from undercount.estimators.tables.figures import Figures
 from undercount.estimators.tables.grid import Array, Grid
@@ -58,7 +58,7 @@ class AnalysisPlan:
     @property
     def interval(self) -> str:
         """The kind of the bootstrap's."""
-        if not self.options.replicates:
+        if not self.options.replicates or not self.resampled:
             return "none"
         if not self.search:
             return "fixed"
@@ -165,8 +165,9 @@ def _check_values(grid: Grid, options: Options) -> None:
     if options.formula is not None and (options.reselect or options.search == "all"):
         clash = "reselect" if options.reselect else 'the search "all"'
         raise InvalidInput(f"a fixed model leaves {clash} nothing to choose. Drop one of the two.")
-    if not options.estimators or len(set(options.estimators)) < len(options.estimators):
+    if len(set(options.estimators)) < len(options.estimators):
         raise InvalidInput("estimators: name one or more, each once.")
+    _check_restart(options)
     for name in options.estimators:
         _require_choice("estimators", name, tuple(ESTIMATORS))
         only = ESTIMATORS[name].only_lists
@@ -175,6 +176,17 @@ def _check_values(grid: Grid, options: Options) -> None:
                 f"estimators: {name} is defined for {only} lists only, and there are "
                 f"{len(grid.lists)}. Leave it out, or use {name_of(Role.CORRECTION)}."
             )
+
+
+def _check_restart(options: Options) -> None:
+    years = options.restart
+    if not isinstance(years, Collection) or not all(isinstance(y, Integral) for y in years):
+        raise InvalidInput(f"restart: {years!r} is not a list of years, such as [2018].")
+    if len(years) and not over_years(options.estimators):
+        raise InvalidInput(
+            f"restart: only {' and '.join(over_years(ESTIMATORS))} start afresh, and neither is "
+            "among the estimators. Add one, or leave restart out."
+        )
 
 
 def _require_choice(option: str, value: str, choices: Sequence[str]) -> None:

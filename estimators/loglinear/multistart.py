@@ -41,6 +41,18 @@ def highest(
 ) -> Fits:
     """One fit's highest peak, or `first` itself. Equal peaks that differ leave it undetermined."""
     blind = blind_terms(design, groups, counts) & first.models
+    return highest_of(design, groups, counts, first, blind, offset)
+
+
+def highest_of(
+    design: Design,
+    groups: Groups,
+    counts: Array,
+    first: Fits,
+    blind: Array,
+    offset: Array | float = 0.0,
+) -> Fits:
+    """The same, where the `blind` terms (terms, 1) cannot be told from these counts."""
     if not blind.any() or first.unidentified.any():
         return first
     grid = design.grid

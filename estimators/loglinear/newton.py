@@ -129,6 +129,14 @@ def observed_shares(batch: FitBatch, point: Point, information: Array) -> tuple[
     return shares, root @ axes
 
 
+def covariance(batch: FitBatch, point: Point, information: Array) -> Array:
+    """The inverse information (fits, columns, columns), with none along a flat direction."""
+    if not batch.groups.any_unknown:
+        return cholesky.inverse(information, batch.free).transpose(2, 0, 1)
+    shares, axes = observed_shares(batch, point, information)
+    return axes / np.where(shares >= FLAT, shares, np.inf)[:, None] @ axes.mT
+
+
 def first_guess(batch: FitBatch) -> Array:
     """Coefficients (columns, fits) by least squares on the log counts, groups spread evenly."""
     counts = batch.groups.complete(batch.counts, batch.support.astype(float))

@@ -140,6 +140,10 @@ class Completed:
         return predictor
 
 
+def _needs_a_series(tables: Completed) -> Missed:
+    raise TypeError("an estimator that spans years was given the tables of one")
+
+
 class Role(Enum):
     """A part that one estimator plays for the others, so that no other module needs its name."""
 
@@ -148,18 +152,26 @@ class Role(Enum):
     ADVISED = auto()  # what warnings suggest for sparse tables
 
 
+class Years(Enum):
+    """The other years that an estimator rests on."""
+
+    EARLIER = auto()
+    ALL = auto()
+
+
 @dataclass(frozen=True)
 class Estimator:
     """One line of the registry.
 
-    missed      its function
+    missed      its function, unless it spans `years` and comes from estimators/series/
     only_lists  the one number of lists that it is defined for
     lacking     why it can have no estimate, other than by empty cells
     interval    the name of its own kind of interval. Without one, it is bootstrapped.
     """
 
-    missed: Callable[[Completed], Missed]
+    missed: Callable[[Completed], Missed] = _needs_a_series
     only_lists: int | None = None
     lacking: str | None = None
     interval: str | None = None
     role: Role | None = None
+    years: Years | None = None

@@ -1,5 +1,8 @@
 """The estimators by name. To add one, write its function and give it a line here."""
 
+from collections.abc import Iterable
+
+from undercount.data_contracts.vocabulary.marks import DELTA
 from undercount.estimators.methods.corrections import (
     bailey,
     chapman,
@@ -8,7 +11,7 @@ from undercount.estimators.methods.corrections import (
     rivest_levesque,
 )
 from undercount.estimators.methods.firth import cordeiro, firth, pooled_chapman
-from undercount.estimators.methods.interface import Estimator, Role
+from undercount.estimators.methods.interface import Estimator, Role, Years
 
 ESTIMATORS = {
     "ml": Estimator(ml, role=Role.MODEL_FIT),
@@ -27,8 +30,15 @@ ESTIMATORS = {
     "cordeiro": Estimator(
         cordeiro, lacking="it corrects the ML coefficients, and here they are not all finite"
     ),
+    "carried": Estimator(interval=DELTA, years=Years.EARLIER),
+    "carried_all_years": Estimator(interval=DELTA, years=Years.ALL),
 }
 
 
 def name_of(role: Role) -> str:
     return next(name for name, estimator in ESTIMATORS.items() if estimator.role is role)
+
+
+def over_years(names: Iterable[str]) -> tuple[str, ...]:
+    """Those of these estimators that rest on other years too."""
+    return tuple(name for name in names if name in ESTIMATORS and ESTIMATORS[name].years)

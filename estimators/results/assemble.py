@@ -97,7 +97,7 @@ def _replicates(plan: AnalysisPlan, draws: Draws | None) -> pd.DataFrame:
     values = np.full((len(estimators), count, plan.options.replicates), np.nan)
     values[np.isin(estimators, plan.resampled)] = draws.figures[:, :count]
     names = [f"replicate_{number + 1}" for number in range(plan.options.replicates)]
-    drawn = pd.DataFrame(values.reshape(len(figures), -1), columns=names)
+    drawn = pd.DataFrame(values.reshape(len(figures), len(names)), columns=names)
     return pd.concat([figures, drawn], axis=1)
 
 

@@ -35,6 +35,9 @@ def keys(figures: Figures, estimators: Sequence[str], count: int) -> dict[str, A
 
 def estimates_frame(figures: Figures, known: Array, found: dict[str, Estimated]) -> pd.DataFrame:
     """`known` (figures,) holds the people who are in each figure without any imputing."""
+    if not found:
+        nothing = Estimated(Status.FAILED, known, known)
+        return estimates_frame(figures, known, {"": nothing})[:0]
     blocks = [_columns(each, known) for each in found.values()]
     columns = {
         name: np.concatenate([np.broadcast_to(block[name], len(figures)) for block in blocks])

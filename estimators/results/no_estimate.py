@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from undercount.data_contracts.vocabulary.suggestions import listing
-from undercount.estimators.analysis.single import Choice
+from undercount.estimators.analysis.single import Choice, Stage
 from undercount.estimators.loglinear import formulas
 from undercount.estimators.loglinear.design import Term
 from undercount.estimators.loglinear.existence import Status
@@ -41,18 +41,27 @@ def _reason(choice: Choice, name: str, missed: Missed, working: list[str]) -> st
     others = listed(working, ", ") or name_of(Role.ADVISED)
     if ESTIMATORS[name].lacking:
         return f"{ESTIMATORS[name].lacking}. Use {others} instead."
-    infinite = missed.status[0] == Status.INFINITE
+    return _empty_cells(choice, missed.counts, f"or {others}")
+
+
+def reason_of(stage: Stage, missed: Array) -> str:
+    """Why a fit that no search chose has these missed counts (strata, 1), and no estimate."""
+    if stage.fits.unidentified.any():
+        return _unidentified(stage, stage.fits, "the model")
+    return _empty_cells(stage, missed, "or another list")
+
+
+def _empty_cells(choice: Stage, missed: Array, last_resort: str) -> str:
+    infinite = np.isinf(missed).any()
     fault = "grows without bound" if infinite else "is not settled by the data"
-    strata = np.flatnonzero(np.isinf(missed.counts) if infinite else np.isnan(missed.counts))
-    gaps, terms = _gaps(choice, strata)
+    gaps, terms = _gaps(choice, np.flatnonzero(np.isinf(missed) if infinite else np.isnan(missed)))
     simpler = f"a model without {listed(terms, ' or ')}, " if terms else ""
     merged = "lists or levels" if choice.plan.grid.covariates else "lists"
-    return (
-        f"{listed(gaps)}, so the missed count {fault}. Try {simpler}merging {merged}, or {others}."
-    )
+    remedy = f"Try {simpler}merging {merged}, {last_resort}."
+    return f"{listed(gaps)}, so the missed count {fault}. {remedy}"
 
 
-def _unidentified(choice: Choice, fits: Fits, where: str) -> str:
+def _unidentified(choice: Stage, fits: Fits, where: str) -> str:
     terms = choice.plan.design.terms_in(fits.unidentified)
     outermost = [term for term in terms if not any(set(term) < set(other) for other in terms)]
     highest = [term for term in outermost if len(term) > 1] or outermost
@@ -65,7 +74,7 @@ def _unidentified(choice: Choice, fits: Fits, where: str) -> str:
     )
 
 
-def _gaps(choice: Choice, strata: Array) -> tuple[list[str], list[str]]:
+def _gaps(choice: Stage, strata: Array) -> tuple[list[str], list[str]]:
     """Sentences on what is empty, and the interactions that those gaps belong to."""
     plan, grid = choice.plan, choice.plan.grid
     filled = (choice.completed[:, 0] > 0).reshape(grid.shape)

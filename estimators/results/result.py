@@ -1,17 +1,17 @@
 """What an estimate consists of: tidy frames, and a summary that is plain JSON."""
 
 import html
-from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.marks import DELTA, TOTAL
 from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.estimators.errors import InvalidInput
-from undercount.estimators.methods.registry import ESTIMATORS
+from undercount.estimators.methods.registry import ESTIMATORS, over_years
 from undercount.estimators.uncertainty.changes import changes
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ class Result:
     terms: pd.DataFrame
     sensitivity: pd.DataFrame
     summary: dict[str, Any]
+    carried: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # the frames `carried_…`
 
     @cached_property
     def facts(self) -> Summary:
@@ -70,9 +71,8 @@ class Result:
         return rows.drop(columns=covariates).reset_index(drop=True)
 
     def frames(self) -> dict[str, pd.DataFrame]:
-        return {
-            each.name: getattr(self, each.name) for each in fields(self) if each.name != "summary"
-        }
+        names = (each.name for each in fields(self) if each.name not in ("summary", "carried"))
+        return {**{name: getattr(self, name) for name in names}, **self.carried}
 
     def change_since(self, earlier: "Result") -> pd.DataFrame:
         """The change in the total and each margin. Its interval takes the two as independent."""
@@ -138,14 +138,30 @@ def with_warnings(result: Result, warnings: Iterable[str]) -> Result:
 
 def heading(summary: Summary) -> list[str]:
     """The model, its status, and which kind of interval is shown."""
-    interval = "none"
-    if kind := _INTERVALS.get(summary.interval):
-        interval = f"{100 * summary.level:g}% {kind} ({summary.replicates:,} replicates)"
-    own = {name: ESTIMATORS[name].interval for name in summary.statuses}
-    if named := [f"{kind} for {name}" for name, kind in own.items() if kind]:
-        others = [interval] if not all(own.values()) else []
-        interval = "; ".join([*others, *(f"{100 * summary.level:g}% {each}" for each in named)])
-    return [f"Model: {summary.model}", f"Status: {summary.status}", f"Interval: {interval}"]
+    carried = over_years(summary.statuses)
+    model = [f"Model: {summary.model}", f"Status: {summary.status}"]
+    if len(carried) == len(summary.statuses):
+        model = []
+    return [*model, f"Interval: {interval_words(summary)}", *not_reviewed(carried)]
+
+
+def interval_words(summary: Summary) -> str:
+    level, parts = f"{100 * summary.level:g}%", []
+    if not all(ESTIMATORS[name].interval for name in summary.statuses):
+        kind = _INTERVALS.get(summary.interval)
+        parts.append(f"{level} {kind} ({summary.replicates:,} replicates)" if kind else "none")
+    for name in summary.statuses:
+        if kind := ESTIMATORS[name].interval:
+            parts.append(f"{level} {'by the delta method' if kind == DELTA else kind} for {name}")
+    return "; ".join(parts)
+
+
+def not_reviewed(estimators: Iterable[str]) -> list[str]:
+    """A line for those among them that are this project's method for series."""
+    names = " and ".join(over_years(estimators))
+    return (
+        [f"The method behind {names} is undercount's own, and not peer reviewed."] if names else []
+    )
 
 
 def _number(value: float) -> str:

@@ -15,7 +15,7 @@ from undercount.estimators.analysis.batch import Analysis
 from undercount.estimators.analysis.plan import AnalysisPlan
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.methods.interface import Role
-from undercount.estimators.methods.registry import ESTIMATORS, name_of
+from undercount.estimators.methods.registry import ESTIMATORS, name_of, over_years
 from undercount.estimators.parallel import Progress, Workers, in_turn, local, one_thread
 from undercount.estimators.simulation.populations import Population
 from undercount.estimators.tables.batched import Batched
@@ -40,6 +40,8 @@ class Scenario:
         limits.hold(self.samples, limits.SIMULATED, "replicates", "Use fewer.")
         kept = self.samples * len(estimators) * self.plan.figures.summary
         limits.hold(kept, limits.KEPT_FIGURES, "replicates times figures", "Use fewer replicates.")
+        for name in over_years(estimators):
+            raise InvalidInput(f"{name} needs a series. Add `first_year` and `last_year`.")
         if self.replace_failures and not {_FITTED, _CORRECTED} <= set(estimators):
             raise InvalidInput(
                 f"replace_failures needs the estimators {_FITTED} and {_CORRECTED}. Add them."
@@ -79,6 +81,8 @@ class Performance:
 def simulate(
     scenarios: Sequence[Scenario], workers: Workers | None = None, progress: Progress | None = None
 ) -> Performance:
+    if not scenarios:
+        return Performance(pd.DataFrame(), pd.DataFrame(), pd.DataFrame())
     batches = [(scenario, run) for scenario in scenarios for run in _runs(scenario)]
     done, total = 0, sum(scenario.samples for scenario in scenarios)
     parts, accuracy, coverage = list[Samples](), [], []
@@ -140,20 +144,23 @@ def _limits(scenario: Scenario, counts: Array, found: Analysis, stream: Sequence
     return np.maximum(sides, plan.figures.known(groups, counts)[:shown])
 
 
-def _keys(scenario: Scenario, estimators: Sequence[str]) -> dict[str, object]:
-    plan, shown = scenario.plan, scenario.plan.figures.summary
+def margin_names(plan: AnalysisPlan) -> list[str]:
     labels = plan.figures.labels()
-    margins = [
-        ";".join(f"{c}={own[figure]}" for c, own in labels.items() if own[figure] != TOTAL)
-        for figure in range(shown)
+    return [
+        ";".join(f"{c}={own[figure]}" for c, own in labels.items() if own[figure] != TOTAL) or TOTAL
+        for figure in range(plan.figures.summary)
     ]
+
+
+def _keys(scenario: Scenario, estimators: Sequence[str]) -> dict[str, object]:
+    margins = margin_names(scenario.plan)
     return {
         "study": scenario.study,
         "scenario": scenario.name,
         "N": scenario.population.size,
         "replicates": scenario.samples,
-        "estimator": np.repeat(estimators, shown),
-        "margin": [margin or TOTAL for margin in margins] * len(estimators),
+        "estimator": np.repeat(estimators, len(margins)),
+        "margin": margins * len(estimators),
     }
 
 

@@ -69,6 +69,15 @@ class Groups:
             return known
         return known + fitted * self.spread(ratio(partial, self.sums(fitted)))
 
+    def centred(self, counts: Array, fitted: Array, values: Array) -> Array:
+        """For each cell, Σ over groups of its imputed people times its value less the group's mean.
+
+        `values` and the result have the shape (cells, any).
+        """
+        sums = self.sums(fitted)
+        shared, means = ratio(self.split(counts)[1], sums), ratio(self.sums(fitted * values), sums)
+        return fitted * (self.spread(shared) * values - self.spread(shared * means))
+
     @cached_property
     def _narrow(self) -> AxisMap:
         return AxisMap([matrix.T.copy() for matrix in self._widening])

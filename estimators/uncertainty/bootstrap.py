@@ -111,6 +111,8 @@ def resample(world: World, workers: Workers | None, progress: Progress | None = 
     figures = np.empty((len(plan.resampled), len(plan.figures), total))
     fixed = np.empty_like(figures[:, : plan.figures.summary]) if reselect else figures
     chosen = np.zeros(len(world.model), int)
+    if progress:
+        progress("replicates", 0, total)
     for run, part in zip(batches, (workers or local)(world.replicate, batches), strict=True):
         figures[..., run.start : run.stop] = part.figures
         fixed[..., run.start : run.stop] = part.fixed

@@ -3,11 +3,11 @@
 import numpy as np
 
 from undercount.estimators.analysis.batch import Analysis
-from undercount.estimators.loglinear import cholesky, existence, newton
+from undercount.estimators.loglinear import existence, newton
 from undercount.estimators.loglinear.design import Columns, Design
 from undercount.estimators.loglinear.fit import Fits
 from undercount.estimators.tables.grid import Array
-from undercount.estimators.tables.groups import Groups, ratio
+from undercount.estimators.tables.groups import Groups
 
 
 def standard_errors(groups: Groups, counts: Array, found: Analysis) -> Array:
@@ -36,10 +36,7 @@ def standard_errors(groups: Groups, counts: Array, found: Analysis) -> Array:
         if groups.any_unknown:
             # What one more person in each cell adds to the figure, less its mean in the group.
             effect = np.tile(members, (grid.patterns, 1)) + columns.times(solved)
-            partial, sums = groups.split(counts)[1], groups.sums(fitted)
-            means = ratio(groups.sums(fitted * effect), sums)
-            shared = ratio(partial, sums)
-            centred = fitted * (groups.spread(shared) * effect - groups.spread(shared * means))
+            centred = groups.centred(counts, fitted, effect)
             pull = imputing.cross(centred)
             variance += (centred * effect).sum(axis=0)
             variance += (pull * (imputation_covariance @ pull)).sum(axis=0)
@@ -55,9 +52,4 @@ def _covariance(design: Design, groups: Groups, counts: Array, fits: Fits) -> tu
     free = existence.independent(columns, fits.support)
     batch = newton.FitBatch(groups, columns, counts, fits.support, free)
     point = newton.evaluate(batch, design.predictor(fits.coefficients))
-    information = newton.derivatives(batch, point)[1]
-    if not groups.any_unknown:
-        return columns, cholesky.inverse(information, free)[..., 0]
-    shares, axes = (each[0] for each in newton.observed_shares(batch, point, information))
-    curved = shares >= newton.FLAT
-    return columns, axes[:, curved] / shares[curved] @ axes[:, curved].T
+    return columns, newton.covariance(batch, point, newton.derivatives(batch, point)[1])[0]

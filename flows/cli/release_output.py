@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 
 import pandas as pd
 
-from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.marks import DELTA, TOTAL
 from undercount.data_contracts.vocabulary.summary import Summary
+from undercount.estimators.methods.registry import over_years
+from undercount.estimators.results.result import not_reviewed
 from undercount.flows.cli import terminal
 from undercount.flows.cli.terminal import number
 from undercount.flows.steps import tables
@@ -22,6 +24,7 @@ from undercount.publishing.release.stored_year import read_summary
 
 INTERVALS = {
     "conditional": "conditional on the model that the search chose",
+    DELTA: "by the delta method, with the uncertainty of what is carried",
     "fixed": "for the fixed model",
     "reselect": "with the search repeated in each replicate",
 }
@@ -46,10 +49,13 @@ def show_series(release: Release, truth: Mapping[int, int] | None = None) -> Non
     kinds: dict[str, list[int]] = {}
     for year in release.manifest.years:
         summary = _summary(release, year)
-        if kind := INTERVALS.get(summary.interval):
+        kind = DELTA if headline in over_years(summary.statuses) else summary.interval
+        if kind := INTERVALS.get(kind, "") if headline in summary.statuses else "":
             kinds.setdefault(f"{summary.level * 100:g}%, {kind}", []).append(year)
     for kind, years in kinds.items():
         print(f"Intervals{f' of {listed(years)}' if len(kinds) > 1 else ''}: {kind}.")
+    for line in not_reviewed([headline, *others]):
+        print(line)
 
 
 def show_revisions(outcome: Outcome, say: Callable[[str], None]) -> None:
@@ -90,6 +96,8 @@ def show_result(outcome: Outcome) -> None:
         print(f"Nothing has changed, so no release was made. The latest is {release.folder}")
         return
     print(f"Computed: {listed(plan.computed) or 'none'}. Reused: {listed(plan.reused) or 'none'}.")
+    if refreshed := [year for year in outcome.carried if year in plan.reused]:
+        print(f"Carried figures made anew from stored counts: {listed(refreshed)}.")
     print(f"Release {release.number}: {release.folder}")
 
 
@@ -101,11 +109,13 @@ def show_warnings(outcome: Outcome) -> None:
     for warning in outcome.warnings:
         terminal.warn(warning)
     unshown = 0
-    for year in sorted({*computed, *outcome.without_estimate}):
+    for year in sorted({*computed, *outcome.carried, *outcome.without_estimate}):
         summary = _summary(release, year)
         in_full = year in (*computed[-1:], *outcome.without_estimate)
-        shown = summary.warnings if in_full else summary.link_warnings or ()
-        unshown += len(summary.warnings) - len(shown)
+        new = summary.warnings if in_full or year in computed else summary.series_warnings or ()
+        shown = summary.link_warnings or () if year in computed else ()
+        shown = new if in_full or year in outcome.carried[-1:] else shown
+        unshown += len(new) - len(shown)
         for warning in shown:
             terminal.warn(dated(year, warning))
     if unshown:

@@ -1,63 +1,19 @@
-"""The input and the output of `undercount simulate`."""
+"""The output of `undercount simulate`."""
 
 from importlib.resources import files
 from pathlib import Path
 
 import pandas as pd
 
-from undercount.data_contracts.inputs.linked_table import read_table
-from undercount.data_contracts.study import scenarios as scenario_file
 from undercount.data_contracts.vocabulary.marks import TOTAL
-from undercount.data_contracts.vocabulary.options import Options
-from undercount.estimators.analysis.plan import make_plan
-from undercount.estimators.errors import InvalidInput
+from undercount.estimators.results.result import not_reviewed
 from undercount.estimators.simulation import zult_2025
-from undercount.estimators.simulation.monte_carlo import Performance, Scenario
-from undercount.estimators.simulation.populations import Population, Unknown, from_odds_ratios
-from undercount.estimators.tables.count_table import tabulate
+from undercount.estimators.simulation.monte_carlo import Performance
 from undercount.flows.cli.terminal import number, show_table, warn
 from undercount.publishing.release.safe_csv import write_csv
-from undercount.publishing.reports.simulation_figure import draw_accuracy
+from undercount.publishing.reports.simulation_figure import draw_accuracy, draw_series_accuracy
 
-_OUTPUTS = ("simulation.csv", "margins.csv", "coverage.csv", "paper.csv")
-
-
-def read_scenarios(path: Path, seed: int | None) -> list[Scenario]:
-    settings = scenario_file.load_scenarios(path)
-    scenarios = []
-    for name, own in settings.scenarios.items():
-        options = Options(
-            **(own.model or settings.model).model_dump(),
-            **(own.intervals or settings.intervals).model_dump(),
-            seed=settings.seed if seed is None else seed,
-        )
-        try:
-            population = _population(own, path.parent)
-            plan, samples = (
-                make_plan(population.grid, options),
-                own.replicates or settings.replicates,
-            )
-            scenarios.append(
-                Scenario(path.stem, name, population, plan, samples, settings.replace_failures)
-            )
-        except InvalidInput as error:
-            raise InvalidInput(f"{path}: [scenarios.{name}] {error}") from None
-    return scenarios
-
-
-def _population(own: scenario_file.ScenarioSection, folder: Path) -> Population:
-    if own.expected:
-        columns = own.lists, own.covariates
-        frame, warnings = read_table(
-            folder / own.expected, *columns, "expected", keep_unlisted=True
-        )
-        for warning in warnings:
-            warn(warning)
-        expected = tabulate(frame, *columns, keep_missed=True)
-    else:
-        expected = from_odds_ratios(own.inclusion, own.odds_ratios)
-    unknown = [Unknown(**rule.model_dump()) for rule in own.unknown]
-    return Population(expected, own.population or round(expected.counts.sum()), unknown)
+_OUTPUTS = ("simulation.csv", "margins.csv", "coverage.csv", "paper.csv", "series.csv")
 
 
 def beside_the_paper(findings: Performance) -> pd.DataFrame:
@@ -65,14 +21,46 @@ def beside_the_paper(findings: Performance) -> pd.DataFrame:
         return zult_2025.compare(findings.totals, pd.read_csv(file))
 
 
-def write(findings: Performance, compared: pd.DataFrame, folder: Path) -> None:
-    frames = findings.totals, findings.margins, findings.coverage, compared
+def write(
+    findings: Performance, compared: pd.DataFrame, series: pd.DataFrame, folder: Path
+) -> list[Path]:
+    """Gives the main table and the figure of each kind of scenario."""
+    frames = findings.totals, findings.margins, findings.coverage, compared, series
     for name, frame in zip(_OUTPUTS, frames, strict=True):
         if len(frame):
             write_csv(frame, folder / name)
         elif (folder / name).exists():
             warn(f"{folder / name} is from an earlier run: this one has no such results.")
-    draw_accuracy(findings.totals, folder / "simulation.png")
+    written = []
+    for name, frame, draw in (
+        ("simulation", findings.totals, draw_accuracy),
+        ("series", series, draw_series_accuracy),
+    ):
+        if len(frame):
+            draw(frame, folder / f"{name}.png")
+            written.append(folder / name)
+    return written
+
+
+def show_series(series: pd.DataFrame) -> None:
+    """The total, over each scenario's last span of years."""
+    totals = series[series["margin"] == TOTAL]
+    rows = []
+    for (scenario, estimator), own in totals.groupby(["scenario", "estimator"], sort=False):
+        last = own.sort_values("first_year", ascending=False).query("last_year == last_year.max()")
+        level, change = (last[last["measure"] == each].iloc[-1] for each in ("level", "change"))
+        shares = [
+            "-" if pd.isna(row[name]) else f"{row[name]:{'+' * (name == 'bias')}.1%}"
+            for row in (level, change)
+            for name in ("bias", "rmse", "coverage")
+        ]
+        rows.append([scenario, estimator, f"{level['first_year']}-{level['last_year']}", *shares])
+        if lost := own.query("measure == 'level' and first_year == last_year")["no_estimate"].sum():
+            warn(f"{scenario}: {estimator} had no estimate in {lost:,} years of all samples.")
+    measures = ["level: bias", "rmse", "coverage", "change: bias", "rmse", "coverage"]
+    show_table(["scenario", "estimator", "years", *measures], rows, "The total of a series", left=3)
+    for line in not_reviewed(totals["estimator"].unique()):
+        print(line)
 
 
 def show(findings: Performance) -> None:

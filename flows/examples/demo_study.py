@@ -58,7 +58,11 @@ levels = ["big_four", "elsewhere"]
 [covariates.origin]
 levels = ["netherlands", "europe", "other"]
 
+[model]
+estimators = ["carried", "ml", "chapman", "pooled_chapman"]
+
 [publish]
+headline = "carried"
 round_to = 100
 texts = "texts.toml"
 """

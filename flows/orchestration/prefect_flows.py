@@ -1,5 +1,7 @@
 """The Prefect flows: one for the study, a subflow for each year, and a task for each stage.
 
+Each year is linked, imputed, selected and estimated. Then come the series, and the release.
+
 Prefect stores the parameters of flows in plain text, so they take paths and years, never data.
 Call `prefect_setup.configure` before importing this module.
 """
@@ -22,6 +24,7 @@ from undercount.estimators.parallel import Workers
 from undercount.flows.orchestration import artifacts, prefect_setup
 from undercount.flows.orchestration.dask_workers import dask_workers
 from undercount.flows.steps import run
+from undercount.flows.steps.forecast import forecasting
 from undercount.flows.steps.plan import RunPlan, plan_run
 from undercount.flows.steps.project import Project
 from undercount.flows.steps.run import Outcome, YearRun
@@ -77,9 +80,12 @@ def _release(project: Project, requested: list[int], reason: str, dask: str | No
     plan = _stage("plan", lambda: plan_run(project.study, project.store, requested))()
     if plan.faults:
         raise InputError(*plan.faults)
+    plan.warnings.extend(project.warnings)
     for warning in plan.warnings:
         _notice(warning)
     if plan.latest and not plan.publishes(project.study, project.texts):
+        for warning in plan.series(project.study).warnings:
+            _notice(warning)
         get_run_logger().info(f"Nothing has changed since release {plan.latest.number}.")
         return Outcome(plan.latest, plan, published=False)
 
@@ -88,8 +94,11 @@ def _release(project: Project, requested: list[int], reason: str, dask: str | No
     years.sort(key=lambda year: not plan.years[year].missing)  # so that these stop the run early
     with dask_workers(dask) if dask else nullcontext() as workers:
         _compute(project, plan, years, workers)
+    carried = run.Carried()
+    if (series := plan.series(project.study)).anew or series.warnings:
+        carried = _stage("series", lambda: run.carry_years(project, plan))()
     prefect_setup.progress.get()("writing the release", 0, 1)
-    outcome = _stage("publish", lambda: run.publish(project, plan, reason, resumed))()
+    outcome = _stage("publish", lambda: run.publish(project, plan, carried, reason, resumed))()
     prefect_setup.progress.get()("writing the release", 1, 1)
     get_run_logger().info(f"Published {outcome.release.folder}.")
     return outcome
@@ -97,6 +106,8 @@ def _release(project: Project, requested: list[int], reason: str, dask: str | No
 
 def _compute(project: Project, plan: RunPlan, years: list[int], workers: Workers | None) -> None:
     report = prefect_setup.progress.get()
+    if project.options.reselect and not workers:
+        report = forecasting(report, project.options.replicates, len(years), _notice)
 
     @flow(name="undercount year", flow_run_name="{year}", retries=0, persist_result=False)
     def year_flow(year: int) -> None:

@@ -14,6 +14,8 @@ from undercount.data_contracts.study.study import Study
 from undercount.estimators.parallel import Progress, local
 from undercount.flows.steps import tables
 from undercount.flows.steps.messages import listed
+from undercount.flows.steps.series import SeriesStage
+from undercount.flows.steps.series_plan import SeriesYear, series_bases
 from undercount.flows.steps.stages import YearStages, link_files
 from undercount.flows.steps.versions import all_versions
 from undercount.publishing.comparison.recomputed_files import Comparison, Mismatch
@@ -85,6 +87,7 @@ class _Audit:
         self.release, self.manifest, self.scratch = release, release.manifest, scratch
         self.findings = AuditReport(versions=_other_versions(release.manifest))
         self.made: set[str] = set()
+        self.series = SeriesStage(self._counts_file)
 
     def checksums(self) -> None:
         words = {
@@ -97,14 +100,18 @@ class _Audit:
         self._checked(f"the checksums of {len(self.manifest.files)} files, and that none was added")
 
     def years(self, progress: Progress) -> None:
-        done = []
-        for number, (year, record) in enumerate(self.manifest.years.items()):
+        done: list[int] = []
+        for number, (year, record) in enumerate(reversed(self.manifest.years.items())):
             progress("recomputing years", number, len(self.manifest.years))
             with self._attempt(year_folder(Path(), year).as_posix(), year):
                 self._year(year, record)
-                done.append(year)
+                done.insert(0, year)
         progress("recomputing years", len(self.manifest.years), len(self.manifest.years))
         self._checked("imputation, search, estimates and intervals, from the stored counts", done)
+        carried = [year for year in done if self.manifest.years[year].series]
+        self._checked("the carried figures, by filtering again from their first year", carried)
+        with self._attempt(manifests.NAME, None):
+            self._series_bases()
 
     def tables_and_reports(self) -> None:
         with self._attempt("public", None):
@@ -150,10 +157,33 @@ class _Audit:
         table = stages.accept_stored(stored)
         again = self._folder(str(year))
         recomputed = stages.estimate(stages.select(stages.impute(table)))
+        if record.series:
+            recomputed = self.series.apply(recomputed, record.basis, record.series.basis)
         write_year(recomputed, year_folder(again, year))
         same_code = "code" not in self._changed(record.basis.versions)
         skip = () if same_code else [CONTRACTS, COLUMNS]
         self._compare(again, record.basis.versions, skip, float(table.counts.sum()))
+
+    def _counts_file(self, year: int, digest: str) -> Path:
+        for name in (reader.counts_file(year), reader.superseded_file(year, digest)):
+            path = self.release.folder / name
+            if path.is_file() and manifests.sha256(path) == digest:
+                self.made.add(name)
+                return path
+        raise ReleaseError(f"it rests on counts of {year} that the release does not hold")
+
+    def _series_bases(self) -> None:
+        """Carried figures that this release made must rest on its own years, as its study says."""
+        records = self.manifest.years
+        years = {
+            year: SeriesYear(record.basis, self.manifest.files.get(reader.counts_file(year), ""))
+            for year, record in records.items()
+        }
+        for year, basis in series_bases(self.manifest.study["model"], years).items():
+            stated = records[year].series
+            if stated and stated.computed_in == self.manifest.release and stated.basis != basis:
+                problem = "its carried figures rest on other years than the study's settings give"
+                self._differ(manifests.NAME, year, None, problem)
 
     def _revisions(self, again: Path) -> None:
         if self.manifest.revisions is None:

@@ -1,6 +1,6 @@
 """Deciding which years a run computes and which it reuses, and why."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -9,10 +9,11 @@ from undercount.data_contracts.inputs.deliveries import delivered_years, input_d
 from undercount.data_contracts.study.sections import OpenYears
 from undercount.data_contracts.study.study import Study
 from undercount.flows.steps.project import estimation_settings, input_files
+from undercount.flows.steps.series_plan import SeriesPlan, SeriesYear, plan_series
 from undercount.flows.steps.versions import numerical_versions
 from undercount.publishing.comparison.revisions import basis_causes, changed_keys, describe
 from undercount.publishing.release.manifest import Basis, YearRecord
-from undercount.publishing.release.reader import Release
+from undercount.publishing.release.reader import Release, counts_file
 from undercount.publishing.release.store import Store
 
 
@@ -25,6 +26,7 @@ class YearPlan:
     basis     what would decide its figures if it were computed now
     released  the latest release that holds the year
     missing   the files that it lacks
+    held      "final" or "not asked for", if it must stay as it was released
     """
 
     year: int
@@ -33,6 +35,7 @@ class YearPlan:
     basis: Basis
     released: Release | None
     missing: Sequence[str]
+    held: str = ""
 
     @property
     def source(self) -> Release:
@@ -59,9 +62,20 @@ class RunPlan:
     def reused(self) -> list[int]:
         return [year for year, plan in self.years.items() if plan.action == "reuse"]
 
+    def series(self, study: Study, counts: Mapping[int, str] | None = None) -> SeriesPlan:
+        """`counts` holds the SHA-256 of each computed year's. Until then they count as new."""
+        years = {}
+        for year, plan in self.years.items():
+            if plan.action == "reuse":
+                record, digest = plan.record, plan.source.manifest.files[counts_file(year)]
+                years[year] = SeriesYear(record.basis, digest, record.series_basis, held=plan.held)
+            else:
+                years[year] = SeriesYear(plan.basis, (counts or {}).get(year, ""), computed=True)
+        return plan_series(study.model.model_dump(), years)
+
     def publishes(self, study: Study, texts: dict[str, Any]) -> bool:
         """Whether a release would differ from the latest one."""
-        if self.latest is None or self.computed:
+        if self.latest is None or self.computed or self.series(study).anew:
             return True
         last, settings = self.latest.manifest, study.resolved()
         return (
@@ -158,8 +172,9 @@ def _revisit(plan: RunPlan, study: Study, fresh: YearPlan, requested: Sequence[i
             f"To recompute it, run with --year {year}."
         )
     if held or not (changed or year in requested):
-        why = "unchanged" if not changed else "final" if year in study.final else "not asked for"
-        return replace(fresh, action="reuse", why=why, basis=basis)
+        hold = "" if not held else "final" if year in study.final else "not asked for"
+        why = hold if changed else "unchanged"
+        return replace(fresh, action="reuse", why=why, basis=basis, held=hold)
     why = changed or "asked for with --year"
     if changed and fresh.source is not plan.latest:  # so the list of revisions will not have it
         plan.warnings.append(

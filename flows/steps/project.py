@@ -10,6 +10,9 @@ from undercount.data_contracts.study.toml import NAME
 from undercount.data_contracts.vocabulary.options import Options, Sensitivity
 from undercount.estimators.analysis.plan import check_options
 from undercount.estimators.errors import InvalidInput
+from undercount.estimators.methods.registry import over_years
+from undercount.estimators.series.model import CarriedModel
+from undercount.estimators.tables.count_table import make_grid
 from undercount.publishing.language.texts import load_texts, read_overrides
 from undercount.publishing.release.store import Store
 
@@ -20,14 +23,16 @@ class Project:
     def __init__(self, path: Path, out: Path | None = None) -> None:
         self.file = (path / NAME if path.is_dir() else path).absolute()
         self.study = study = load_study(path)
-        self.options = options_from(estimation_settings(study))
+        self.options = options_from(_all_settings(study))
         try:
             check_options(self.options, study.lists, study.levels)
+            if over_years(self.options.estimators):
+                CarriedModel.of(make_grid(study.lists, study.levels), self.options)
         except InvalidInput as error:
             raise InputError(f"{path}: {error}") from None
         own = study.publish.texts
         self.texts = read_overrides(study.folder / own) if own else {}
-        load_texts(study.publish.language, self.texts, study.levels)
+        self.warnings = load_texts(study.publish.language, self.texts, study.levels).warnings
         self.store = Store((out or study.folder / "out").absolute())
 
 
@@ -41,7 +46,18 @@ def input_files(study: Study, year: int) -> dict[str, str]:
 
 
 def estimation_settings(study: Study) -> dict[str, Any]:
-    """The settings that turn a year's counts into its estimates, as the manifest keeps them."""
+    """The settings that turn a year's counts into its own estimates, as the manifest keeps them.
+
+    The estimators that span years are left out, so that switching them on repeats no search.
+    """
+    settings = _all_settings(study)
+    model, carried = settings["model"], over_years(study.model.estimators)
+    model["estimators"] = [name for name in model["estimators"] if name not in carried]
+    del model["restart"]
+    return settings
+
+
+def _all_settings(study: Study) -> dict[str, Any]:
     resolved = study.resolved()
     settings = {key: resolved[key] for key in ("seed", "model", "intervals", "sensitivity")}
     return settings | {

@@ -3,8 +3,8 @@
 import os
 import shutil
 import threading
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -15,16 +15,25 @@ from undercount.estimators.tables.count_table import CountTable
 from undercount.flows.steps import tables
 from undercount.flows.steps.plan import RunPlan
 from undercount.flows.steps.project import Project, input_files
+from undercount.flows.steps.series import SeriesStage
 from undercount.flows.steps.stages import YearStages, jump_warnings, link_files
 from undercount.flows.steps.versions import all_versions
 from undercount.publishing.comparison.revisions import release_causes, revised_figures
 from undercount.publishing.disclosure.proof import warnings_across_releases
 from undercount.publishing.release import reader
 from undercount.publishing.release.content import Cause
-from undercount.publishing.release.manifest import InputRecord, Manifest, RevisionRecord, YearRecord
+from undercount.publishing.release.manifest import (
+    InputRecord,
+    Manifest,
+    RevisionRecord,
+    SeriesBasis,
+    SeriesRecord,
+    YearRecord,
+    sha256,
+)
 from undercount.publishing.release.reader import Release, year_folder
 from undercount.publishing.release.series_file import read_series
-from undercount.publishing.release.stored_year import StoredYear, read_year, write_frame
+from undercount.publishing.release.stored_year import StoredYear, read_year, write_frame, write_year
 
 _LINKING = threading.Lock()  # years may run side by side, but the memory limit is for one
 
@@ -38,6 +47,13 @@ class Outcome:
     published: bool
     resumed: Sequence[int] = ()
     warnings: Sequence[str] = ()  # of publishing; the plan's were given as the run began
+
+    @property
+    def carried(self) -> list[int]:
+        """The years whose carried figures this run made."""
+        made = {year: each.series for year, each in self.release.manifest.years.items()}
+        number = self.release.number if self.published else None
+        return [year for year, series in made.items() if series and series.computed_in == number]
 
     @property
     def without_estimate(self) -> list[int]:
@@ -99,14 +115,39 @@ def finished_years(project: Project, plan: RunPlan) -> list[int]:
     ]
 
 
-def publish(project: Project, plan: RunPlan, reason: str, resumed: Sequence[int]) -> Outcome:
+@dataclass(frozen=True)
+class Carried:
+    """What the series stage made: the years that it changed, each with what it rests on."""
+
+    years: Mapping[int, tuple[StoredYear, SeriesBasis | None]] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+
+def carry_years(project: Project, plan: RunPlan) -> Carried:
+    """The stage for the series, once every year has its own figures."""
+    found = {year: _year_of(project, plan, year) for year in plan.years}
+    folders = {year: files[0].parent for year, (_, files) in found.items()}
+    digests = {year: sha256(folders[year] / "counts.csv") for year in plan.computed}
+    planned = plan.series(project.study, digests)
+    stage = SeriesStage(lambda year, digest: folders[year] / "counts.csv")
+    years = {
+        year: (stage.apply(read_year(folders[year], year), found[year][0].basis, basis), basis)
+        for year, basis in reversed(planned.anew.items())
+    }
+    return Carried(years, planned.warnings)
+
+
+def publish(
+    project: Project, plan: RunPlan, carried: Carried, reason: str, resumed: Sequence[int]
+) -> Outcome:
     """Make the next release from the years that were computed and those that are reused."""
     from undercount.publishing.reports.write import write_reports
 
-    warnings: list[str] = []
+    warnings = list(carried.warnings)
 
     def write(draft: Path) -> Manifest:
-        records = {year: _copy_year(project, plan, year, draft) for year in plan.years}
+        records = {year: _place_year(project, plan, carried, year, draft) for year in plan.years}
+        _keep_superseded_counts(plan, records, draft)
         years = [read_year(year_folder(draft, year), year) for year in records]
         warnings.extend(jump_warnings({each.year: each.frames for each in years}))
         manifest = _manifest(project, records, reason, [*plan.warnings, *warnings])
@@ -122,22 +163,44 @@ def publish(project: Project, plan: RunPlan, reason: str, resumed: Sequence[int]
     return Outcome(project.store.publish(write), plan, True, resumed, warnings)
 
 
-def _copy_year(project: Project, plan: RunPlan, year: int, draft: Path) -> YearRecord:
+def _year_of(project: Project, plan: RunPlan, year: int) -> tuple[YearRecord, list[Path]]:
+    """A year's record and its verified files, from a release or from this run's work."""
     planned = plan.years[year]
     if planned.action == "reuse":
-        files = planned.source.year_files(year)
         update = {"state": "reused", "reused_from": planned.source.number}
-        record = planned.record.model_copy(update=update)
-    elif kept := project.store.kept_year(year, planned.basis.fingerprint()):
-        files = kept[1]
-        record = kept[0].model_copy(update={"computed_in": project.store.next_number()})
-    else:
-        raise InputError(f"{project.store.folder}: the run's work on {year} is gone. Run again.")
+        return planned.record.model_copy(update=update), planned.source.year_files(year)
+    if kept := project.store.kept_year(year, planned.basis.fingerprint()):
+        return kept[0].model_copy(update={"computed_in": project.store.next_number()}), kept[1]
+    raise InputError(f"{project.store.folder}: the run's work on {year} is gone. Run again.")
+
+
+def _place_year(
+    project: Project, plan: RunPlan, carried: Carried, year: int, draft: Path
+) -> YearRecord:
+    record, files = _year_of(project, plan, year)
     folder = year_folder(draft, year)
     folder.mkdir(parents=True)
-    for path in files:
-        shutil.copyfile(path, folder / path.name)
-    return record
+    if year not in carried.years:
+        for path in files:
+            shutil.copyfile(path, folder / path.name)
+        return record
+    stored, basis = carried.years[year]
+    write_year(stored, folder)
+    series = basis and SeriesRecord(computed_in=project.store.next_number(), basis=basis)
+    held = {"statuses": dict(stored.summary.statuses), "contracts": stored.contracts}
+    return record.model_copy(update=held | {"series": series})
+
+
+def _keep_superseded_counts(plan: RunPlan, records: Mapping[int, YearRecord], draft: Path) -> None:
+    """A year that is held may rest on counts that have since been replaced or withdrawn."""
+    present = {(year, sha256(draft / reader.counts_file(year))) for year in records}
+    for year, record in records.items():
+        for other, digest in record.series.basis.counts.items() if record.series else ():
+            if (other, digest) not in present:
+                path = draft / reader.superseded_file(other, digest)
+                path.parent.mkdir(exist_ok=True)
+                shutil.copyfile(plan.years[year].source.counts(other, digest), path)
+                present.add((other, digest))
 
 
 def _manifest(

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from undercount.data_contracts.suites import checked_tables
 from undercount.data_contracts.suites.validate import enforce
-from undercount.estimators.uncertainty.changes import changes
+from undercount.estimators.uncertainty.changes import yearly_changes
 from undercount.flows.steps.messages import listed
 from undercount.publishing.disclosure.proof import prove
 from undercount.publishing.exports.write import write_series
@@ -70,11 +69,5 @@ def read_revisions(folder: Path) -> pd.DataFrame:
 
 
 def _changes(years: Sequence[StoredYear], levels: Mapping[str, Sequence[str]]) -> pd.DataFrame:
-    columns = ["year", "since", "estimator", *levels, "change", "lower", "upper"]
-    frames = [
-        changes(earlier.frames, later.frames, list(levels), later.summary.level).assign(
-            year=later.year, since=earlier.year
-        )[columns]
-        for earlier, later in pairwise(years)
-    ]
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
+    frames = {stored.year: stored.frames for stored in years}
+    return yearly_changes(frames, list(levels), {each.year: each.summary.level for each in years})

@@ -13,7 +13,8 @@ SOURCE_SUFFIXES = {".py", ".sql", ".json", ".toml", ".csv", ".html", ".css"}
 # The code that can move a year's figures: all that is under the first, but for the second.
 MOVES_FIGURES = (
     *("data_contracts/", "estimators/", "sql/"),
-    *("flows/steps/project.py", "flows/steps/stages.py", "publishing/release/stored_year.py"),
+    *("flows/steps/project.py", "flows/steps/series.py", "flows/steps/stages.py"),
+    "publishing/release/stored_year.py",
 )
 MOVES_NONE = (
     *("data_contracts/study/scenarios.py", "data_contracts/study/starter.toml"),

@@ -18,10 +18,27 @@ from undercount.publishing.comparison.revisions import changed_keys
 from undercount.publishing.release.stored_year import read_json
 
 YEAR_COLUMNS = ("year", "TIME_PERIOD")
-KEY_COLUMNS = (*YEAR_COLUMNS, "since", "estimator", "model", "term", "odds_ratio", "register")
-PROSE = ("warnings", "reasons")  # keys of a summary that another version may word otherwise
+KEY_COLUMNS = (
+    *YEAR_COLUMNS,
+    "since",
+    "estimator",
+    "model",
+    "term",
+    "levels",
+    "jump",
+    "odds_ratio",
+    "register",
+)
+PROSE = (
+    "warnings",
+    "series_warnings",
+    "reasons",
+)  # keys of a summary that another version may word otherwise
 # Small differences of large sums, which another processor rounds otherwise. No figure is one.
-DIAGNOSTICS = ("bias", "fit.", "profile.", "residual", "spread.", "weight")
+DIAGNOSTICS = (
+    *("bias", "fit.", "profile.", "residual", "spread.", "weight"),
+    *("carried", "covariance_", "mean", "own"),
+)
 DIAGNOSTIC_TOLERANCE = 1e-6
 # These are rounded as their terms are, which grow with the number of people and then cancel.
 CRITERIA = ("aic", "bic", "loglik")

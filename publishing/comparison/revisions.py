@@ -10,7 +10,7 @@ import pandas as pd
 from undercount.data_contracts.vocabulary.formula import Formula
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.publishing.release.content import Cause
-from undercount.publishing.release.manifest import Basis, Manifest, YearRecord
+from undercount.publishing.release.manifest import Basis, Manifest, SeriesBasis, YearRecord
 
 PUBLICATION_KEYS = ("margins", "threshold", "round_to")  # these move public figures alone
 LAST_DIGITS = 1e-9  # another processor may round these differently, which revises nothing
@@ -27,8 +27,34 @@ def basis_causes(before: Basis, after: Basis) -> list[Cause]:
     ]
 
 
-def year_causes(before: YearRecord, after: YearRecord) -> list[Cause]:
+def series_causes(
+    own_year: int, before: SeriesBasis | None, after: SeriesBasis | None
+) -> list[Cause]:
+    """What makes a year's carried figures differ, other than its own counts."""
+    old, new = ({"carried estimators": each and each.estimators} for each in (before, after))
+    causes = list(_causes("setting", old, new))
+    if before and after:
+        old_counts, new_counts = before.counts, after.counts
+        moves = {
+            "the new counts of {}": [
+                year
+                for year, digest in new_counts.items()
+                if old_counts.get(year, digest) != digest and year != own_year
+            ],
+            "{} too": sorted(new_counts.keys() - old_counts),
+            "{} no longer": sorted(old_counts.keys() - new_counts),
+        }
+        causes += [
+            Cause("series", words.format(", ".join(map(str, years))))
+            for words, years in moves.items()
+            if years
+        ]
+    return causes
+
+
+def year_causes(year: int, before: YearRecord, after: YearRecord) -> list[Cause]:
     causes = basis_causes(before.basis, after.basis)
+    causes += series_causes(year, before.series_basis, after.series_basis)
     if before.model != after.model:
         causes.append(Cause("model", _model_change(before.model, after.model)))
     return causes
@@ -42,7 +68,7 @@ def release_causes(before: Manifest, after: Manifest) -> dict[int, list[Cause]]:
     )
     publication = list(_causes("setting", old, new))
     causes = {
-        year: [*year_causes(record, after.years[year]), *publication]
+        year: [*year_causes(year, record, after.years[year]), *publication]
         if year in after.years
         else [Cause("setting", f"years no longer holds {year}")]
         for year, record in before.years.items()
@@ -62,7 +88,11 @@ def presentation_changes(before: Manifest, after: Manifest) -> list[Cause]:
 
 
 def describe(causes: Sequence[Cause]) -> str:
-    words = {"register": "the content of {} changed", "requested": "asked for with --year"}
+    words = {
+        "register": "the content of {} changed",
+        "requested": "asked for with --year",
+        "series": "the carried figures rest on {}",
+    }
     return "; ".join(words.get(each.kind, each.kind + " {}").format(each.detail) for each in causes)
 
 

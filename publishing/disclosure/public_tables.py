@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.marks import DELTA, TOTAL
 from undercount.publishing.disclosure.suppression import FigureSums, suppress
 from undercount.publishing.errors import ReleaseError
 from undercount.publishing.release.content import Content, Group
@@ -20,7 +20,7 @@ SUPPRESSED = "suppressed"
 NOT_AVAILABLE = "not_available"
 NO_ESTIMATE = "no_estimate"
 STATUSES = (PUBLISHED, SUPPRESSED, NOT_AVAILABLE, NO_ESTIMATE)
-INTERVALS = ("none", "fixed", "conditional", "reselect")
+INTERVALS = ("none", "fixed", "conditional", "reselect", DELTA)
 
 MOST_SUMS = 25_000_000  # figures times strata in one year: 200 MB of disclosure control
 

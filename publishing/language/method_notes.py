@@ -19,6 +19,7 @@ from undercount.publishing.disclosure.public_tables import (
     PUBLISHED,
     SUPPRESSED,
 )
+from undercount.publishing.language import series_notes
 from undercount.publishing.language.texts import Texts
 from undercount.publishing.release.content import Content
 
@@ -42,12 +43,12 @@ def table_notes(content: Content, texts: Texts) -> list[str]:
     step = content.publish["round_to"]
     key = "rounding_note" if step == 1 else "rounding_note_step"
     notes = [texts.say(key, step=texts.number(step))]
-    return [*notes, texts.say("change_note")] if len(content.years) > 1 else notes
+    return [*notes, *series_notes.change_notes(content, texts)]
 
 
 def interval_notes(content: Content, texts: Texts, public: pd.DataFrame) -> list[str]:
     ways = _years_by(content, lambda run: (run.interval, run.level, run.replicates))
-    notes = [
+    notes = series_notes.interval_notes(content, texts) + [
         texts.say(
             f"interval_{kind}_note",
             years=texts.years(years),
@@ -82,9 +83,12 @@ def method(content: Content, texts: Texts) -> list[str]:
         for term in latest.summary.model.interactions
     )
     pairs = dict.fromkeys(" × ".join(names) for names in shared if len(names) > 1)
-    key = "method_dependent" if pairs else "method_independent"
-    sentences.append(texts.say(key, year=latest.year, pairs=texts.listing(pairs)))
-    return [*paragraphs, " ".join(sentences)]
+    if latest.by_itself:
+        key = "method_dependent" if pairs else "method_independent"
+        sentences.append(texts.say(key, year=latest.year, pairs=texts.listing(pairs)))
+    carried = series_notes.method(content, texts)
+    sentences[:0] = [texts.say("other_methods")] if carried and sentences else []
+    return [*paragraphs, *carried, *([" ".join(sentences)] if sentences else [])]
 
 
 def estimators(content: Content, texts: Texts) -> list[tuple[str, str]]:
@@ -156,5 +160,6 @@ def _years_by(content: Content, key: Callable[[Summary], Any]) -> dict[Any, list
     """Final years keep the settings of their day, so one series can hold several."""
     years = defaultdict(list)
     for stored in content.years:
-        years[key(stored.summary)].append(stored.year)
+        if stored.by_itself:
+            years[key(stored.summary)].append(stored.year)
     return years

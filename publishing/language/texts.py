@@ -1,5 +1,6 @@
 """The public sentences, labels and number format: a shipped language under an office's own."""
 
+import json
 import math
 import re
 import tomllib
@@ -26,6 +27,7 @@ class Texts:
 
     language: str
     tables: Mapping[str, Any]
+    warnings: tuple[str, ...] = ()
 
     def say(self, key: str, **values: Any) -> str:
         return _PLACEHOLDER.sub(lambda at: str(values[at[1]]), self.tables["sentences"][key])
@@ -103,14 +105,20 @@ def texts_of(content: Content) -> Texts:
 def load_texts(
     language: str, overrides: Mapping[str, Any], levels: Mapping[str, Sequence[str]]
 ) -> Texts:
-    """A language with an office's replacements. One that is not shipped must be given whole."""
+    """A language with an office's replacements. One that is not shipped must be given whole.
+
+    Whole means the sentences in required.json. That list never grows, so that no upgrade stops an
+    office's run: a later sentence that it has not translated yet stays English.
+    """
     shipped = {path.stem: path for path in sorted(LANGUAGES.glob("*.toml"))}
     path = shipped.get(language.lower().partition("-")[0])
     base = read_overrides(path or shipped["en"])
     _check(overrides, base, levels)
     tables = {name: base.get(name, {}) | overrides.get(name, {}) for name in (*SHIPPED, "names")}
-    missing = [key for key in base["sentences"] if key not in overrides.get("sentences", {})]
-    if path is None and missing:
+    translated = base["sentences"] if path else overrides.get("sentences", {})
+    english = [key for key in base["sentences"] if key not in translated]
+    required = json.loads(Path(__file__).with_name("required.json").read_text(encoding="utf-8"))
+    if missing := [key for key in english if key in required]:
         raise ReleaseError(
             f'The language "{language}" is not shipped (only {", ".join(shipped)}), so `texts` '
             f"under [publish] must name a file with every sentence. It lacks {len(missing)}, such "
@@ -122,7 +130,12 @@ def load_texts(
             f"{WHERE}: under [numbers], `decimal` must be a mark that differs from `thousands`. "
             "State both."
         )
-    return Texts(language, tables | {"levels": overrides.get("levels", {})})
+    warning = (
+        f"{WHERE} lacks newer sentences, which stay English where the report needs them: "
+        f"{', '.join(english)}. Translate them from undercount's en.toml."
+    )
+    labelled = tables | {"levels": overrides.get("levels", {})}
+    return Texts(language, labelled, (warning,) if english else ())
 
 
 def _check(

@@ -60,6 +60,22 @@ class InputRecord(_Record):
     sha256: str
 
 
+class SeriesBasis(_Record):
+    """What decides a year's carried figures, beside its own basis.
+
+    estimators  those that span years
+    counts      the SHA-256 of counts.csv of each year that they rest on, from their last start
+    """
+
+    estimators: list[str]
+    counts: dict[int, str]
+
+
+class SeriesRecord(_Record):
+    computed_in: int
+    basis: SeriesBasis
+
+
 class YearRecord(_Record):
     """One year of a release. `counts_from` is "stored" where its registers were gone."""
 
@@ -74,6 +90,11 @@ class YearRecord(_Record):
     contracts: list[dict[str, Any]]
     fingerprint: str
     basis: Basis
+    series: SeriesRecord | None = None
+
+    @property
+    def series_basis(self) -> SeriesBasis | None:
+        return self.series.basis if self.series else None
 
     @property
     def has_estimate(self) -> bool:
@@ -107,7 +128,7 @@ class Manifest(_Record):
 
     def provenance(self) -> dict[str, Any]:
         """What the internal report shows. The report's own checksum cannot be in it."""
-        years = {"__all__": {"basis", "contracts"}}
+        years = {"__all__": {"basis": True, "contracts": True, "series": {"basis"}}}
         hidden: dict[str, Any] = {"files": True, "texts": True, "warnings": True, "years": years}
         return self.model_dump(mode="json", exclude=hidden)
 

@@ -18,6 +18,15 @@ REVISIONS = "internal/revisions.csv"
 PREVIOUS_PUBLIC = "internal/previous_public_series.csv"
 
 
+def counts_file(year: int) -> str:
+    return f"internal/{year}/counts.csv"
+
+
+def superseded_file(year: int, digest: str) -> str:
+    """Counts that the release's carried figures rest on, and that none of its years holds."""
+    return f"internal/superseded/{year}-{digest[:20]}.csv"
+
+
 def year_folder(release: Path, year: int) -> Path:
     return release / "internal" / str(year)
 
@@ -56,6 +65,11 @@ class Release:
 
     def series(self) -> pd.DataFrame:
         return read_series(self.verified(INTERNAL_SERIES))
+
+    def counts(self, year: int, digest: str) -> Path:
+        """A year's counts as they were when they had this SHA-256."""
+        current = self.manifest.files.get(counts_file(year)) == digest
+        return self.verified(counts_file(year) if current else superseded_file(year, digest))
 
     def year_files(self, year: int) -> list[Path]:
         """The files of a year, verified, so that nothing damaged is carried into a new release."""

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import DELTA
 from undercount.data_contracts.vocabulary.plain_json import plain
 from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.publishing.errors import ReleaseError
@@ -34,6 +35,22 @@ class StoredYear:
     frames: Mapping[str, pd.DataFrame]
     summary: Summary
     contracts: list[dict[str, Any]]
+
+    @property
+    def carried(self) -> list[str]:
+        """Its estimators that span years."""
+        changes = self.frames.get("carried_changes")
+        return [] if changes is None else list(changes["estimator"].unique())
+
+    @property
+    def by_itself(self) -> list[str]:
+        """Its estimators that take the year's chosen model."""
+        return [name for name in self.summary.statuses if name not in self.carried]
+
+    def interval_of(self, estimator: str) -> str:
+        if estimator in self.carried:
+            return DELTA
+        return self.summary.interval if estimator in self.summary.statuses else "none"
 
 
 def write_year(stored: StoredYear, folder: Path) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from undercount.publishing.disclosure import public_tables
 from undercount.publishing.release.content import Content
 from undercount.publishing.release.stored_year import StoredYear
-from undercount.publishing.reports import internal_format
+from undercount.publishing.reports import carried_section, internal_format
 from undercount.publishing.reports.html import Cell, HtmlTable, write_page
 from undercount.publishing.reports.images import Image
 from undercount.publishing.reports.internal_format import ENGLISH, Row, counted, number
@@ -52,6 +52,7 @@ def write_internal_report(
         pictures=pictures,
         series=_series(content, years, changes),
         terms=_terms(content),
+        odds_ratios=carried_section.odds_ratios({each.year: each.frames for each in content.years}),
         years=[
             {
                 "year": stored.year,
@@ -117,10 +118,9 @@ def _series(
     for year, own in years.items():
         kinds.setdefault(internal_format.interval_kind(own.summary), []).append(year)
     note = " ".join(f"{ENGLISH.years(affected)}: {kind}" for kind, affected in kinds.items())
-    note += (
-        " A change is on the year before in the series, and its interval treats the two years as "
-        "independent."
-    )
+    carried = content.estimators[0] in content.years[-1].carried
+    dependence = "allows for what they share" if carried else "treats the two years as independent"
+    note += f" A change is on the year before in the series, and its interval {dependence}."
     header = ["Year", "Observed", *content.estimators, f"Change of {content.estimators[0]}"]
     return HtmlTable("The total, before rounding for the public", header, rows, note=note)
 

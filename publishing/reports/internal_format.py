@@ -64,6 +64,16 @@ def counted(count: int, noun: str) -> str:
 
 
 def interval_kind(summary: Summary) -> str:
+    if summary.series_warnings is None:
+        return _bootstrap_kind(summary)
+    others = "" if summary.interval == "none" else f" The others: {_bootstrap_kind(summary)}"
+    return (
+        f"{ENGLISH.percent(summary.level)} intervals by the delta method for the carried figures, "
+        f"which are this project’s own method and not peer reviewed.{others}"
+    )
+
+
+def _bootstrap_kind(summary: Summary) -> str:
     if summary.interval == "none":
         return "None: no bootstrap was asked for."
     kind = {

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
-from itertools import groupby
+from itertools import groupby, product
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from undercount.estimators.plots.style import WIDTH
 from undercount.publishing.disclosure import public_tables
 from undercount.publishing.disclosure.public_tables import PUBLISHED
 from undercount.publishing.exports.write import DOWNLOADS
-from undercount.publishing.language import method_notes
+from undercount.publishing.language import method_notes, series_notes
 from undercount.publishing.language.texts import Texts, texts_of, year_range
 from undercount.publishing.release.content import Content, Group
 from undercount.publishing.reports import images
@@ -46,7 +46,10 @@ def write_public_report(content: Content, folder: Path) -> list[Image]:
         release=_release(content, texts),
         opening=report.opening(),
         headline=texts.estimator(headline),
-        interval_label=report.interval_label(),
+        interval_label=report.interval_label([headline]),
+        interval_labels=report.interval_label(content.estimators),
+        comparison=report.comparison(folder / "figures"),
+        with_band=public["lower"][public["estimator"] == headline].notna().any(),
         without_intervals="" if public["lower"].notna().any() else "_no_intervals",
         figures=figures,
         total_table=report.total_table(),
@@ -99,7 +102,10 @@ class PublicReport:
         numbers = {name: texts.number(row[name]) for name in public_tables.NUMBERS}
         sentences = [texts.say(f"headline{form}", year=self.latest, level=level, **numbers)]
         change = self.change.get(key)
-        if change and change["status"] == PUBLISHED:
+        changed = series_notes.model_changes(self.content, self.content.estimators[0])
+        if change and self.latest in changed:
+            sentences.append(texts.say("change_model", since=change["since"]))
+        elif change and change["status"] == PUBLISHED:
             size = change["change"]
             way = "more" if size > 0 else "fewer" if size < 0 else "none"
             sentences.append(
@@ -114,7 +120,7 @@ class PublicReport:
         """Save the figures, and return for each margin a heading, its pictures and a remark."""
         folder.mkdir(parents=True, exist_ok=True)
         sections: list[tuple[str, list[Image], str]] = []
-        room = MOST_PANELS
+        room, headline = MOST_PANELS, self.content.estimators[:1]
         for number, (margin, groups) in enumerate(self.content.margins.items()):
             if len(groups) > room:
                 remark = self.texts.say("figure_left_out", margin=self._margin_name(margin))
@@ -124,23 +130,30 @@ class PublicReport:
             parts = _split(groups, PANELS_IN_A_FIGURE)
             stem = "-".join([str(number + 1), *map(_file_name, margin or ["total"])])[:80]
             pictures = [
-                self._picture(part, folder, stem + (f"-{count}" if len(parts) > 1 else ""))
+                self._picture(part, headline, folder / (stem + f"-{count}" * (len(parts) > 1)))
                 for count, part in enumerate(parts, start=1)
             ]
             sections.append((self._heading(margin) if margin else "", pictures, ""))
         return sections
 
-    def panel(self, group: Group) -> Panel:
+    def comparison(self, folder: Path) -> Image | None:
+        """The total by every estimator."""
+        names = self.content.estimators
+        return self._picture([self.total], names, folder / "methods") if names[1:] else None
+
+    def panel(self, group: Group, estimators: Sequence[str]) -> Panel:
         chosen = (self.public[self.content.covariates] == list(group)).all(axis=1)
+        chosen &= self.public["estimator"].isin(estimators)
         return Panel(self._group(group), self.public[chosen])
 
-    def _picture(self, groups: Sequence[Group], folder: Path, stem: str) -> Image:
-        panels = [self.panel(group) for group in groups]
-        footer = [self.title, self.interval_label()]  # a saved figure travels without the report
-        wide = series_figure(panels, self.texts, footer=[line for line in footer if line])
+    def _picture(self, groups: Sequence[Group], estimators: Sequence[str], stem: Path) -> Image:
+        panels = [self.panel(group, estimators) for group in groups]
+        # A saved figure travels without the report.
+        footer = [self.title, *self._interval_labels(estimators)]
+        wide = series_figure(panels, self.texts, footer=footer)
         drawing = images.svg(wide)
-        (folder / f"{stem}.svg").write_bytes(drawing)
-        (folder / f"{stem}.png").write_bytes(images.png(wide))
+        stem.with_suffix(".svg").write_bytes(drawing)
+        stem.with_suffix(".png").write_bytes(images.png(wide))
         alternative = self.texts.say(
             "figure_alternative",
             first=self.content.span[0],
@@ -150,16 +163,21 @@ class PublicReport:
         narrow = images.svg(series_figure(panels, self.texts, WIDTH))
         return Image(images.address(drawing), alternative, narrow=images.address(narrow))
 
-    def interval_label(self) -> str:
+    def interval_label(self, estimators: Sequence[str]) -> str:
         """Which intervals a figure or table shows, in a few words."""
-        summaries = (stored.summary for stored in self.content.years)
-        ways = dict.fromkeys((each.level, each.interval) for each in summaries)
+        return " ".join(self._interval_labels(estimators))
+
+    def _interval_labels(self, estimators: Sequence[str]) -> list[str]:
+        ways: dict[tuple[float, str], dict[str, None]] = defaultdict(dict)
+        for stored, name in product(self.content.years, estimators):
+            if (kind := stored.interval_of(name)) != "none":
+                ways[stored.summary.level, kind][self.texts.estimator(name)] = None
         say, percent = self.texts.say, self.texts.percent
-        return " ".join(
-            say("interval_label", level=percent(level), kind=say(f"interval_{kind}"))
-            for level, kind in ways
-            if kind != "none"
-        )
+        return [
+            (f"{self.texts.listing(names)} – " if len(names) < len(estimators) else "")
+            + say("interval_label", level=percent(level), kind=say(f"interval_{kind}"))
+            for (level, kind), names in ways.items()
+        ]
 
     def total_table(self) -> HtmlTable:
         say, estimators = self.texts.say, self.content.estimators
@@ -194,7 +212,9 @@ class PublicReport:
         ]
         name = self.texts.estimator(estimator)
         caption = say("table_changes", since=years[0], year=years[1], estimator=name)
-        return HtmlTable(caption, [say("group"), *map(str, years), say("change")], rows)
+        changed = self.latest in series_notes.model_changes(self.content, estimator)
+        note = say("change_model", since=years[0]) if changed else ""
+        return HtmlTable(caption, [say("group"), *map(str, years), say("change")], rows, note=note)
 
     def _year_rows(self, columns: Sequence[tuple[str, ...]]) -> list[list[str | Cell]]:
         """A row for each year, the latest first. A run of gap years shares one."""

@@ -124,6 +124,8 @@ def _large_changes(content: Content) -> Iterator[Item]:
 def _new_dependence(content: Content, change: internal_format.Row) -> str:
     """A term among the lists that comes or goes is the usual cause of a jump."""
     ends = [each for each in content.years if each.year in (change["since"], change["year"])]
+    if change["estimator"] in ends[-1].carried:
+        return ""
     before, after = (each.summary.model.among(each.summary.lists) for each in ends)
     moves = [f"gained {':'.join(term)}" for term in sorted(after - before)]
     moves += [f"lost {':'.join(term)}" for term in sorted(before - after)]

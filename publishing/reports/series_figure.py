@@ -1,4 +1,4 @@
-"""The series with each estimator's intervals, a panel for each group: the paper's Figure 1."""
+"""The series, a panel for each group: one estimator in its band, or several as in the paper."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.ticker import MaxNLocator
 
 from undercount.estimators.plots import style
+from undercount.estimators.plots.series import band
 from undercount.estimators.plots.style import GREY, plain, styled
 from undercount.publishing.disclosure.public_tables import NO_ESTIMATE, NOT_AVAILABLE, SUPPRESSED
 from undercount.publishing.language.texts import Texts
@@ -73,7 +74,7 @@ def _draw(axes: Axes, panel: Panel, texts: Texts, width: float) -> dict[str, Any
         look |= {"linewidth": 1.7, "zorder": 4} if position == 0 else {"linewidth": 0.9}
         # A year without a figure is NaN, at which the line stops.
         handles[plain(texts.estimator(name), 45)] = axes.plot(x, own["estimate"], **look)[0]
-        if arrow := _intervals(axes, x, own, top, look["color"]):
+        if arrow := _intervals(axes, x, own, top, look["color"], len(estimators) == 1):
             arrows[plain(texts.say("off_scale"), 45)] = arrow
     handles |= arrows | _absences(axes, rows, texts)
     every = next(step for step in (1, 2, 5, 10, 20, 10**4) if step * width / len(years) > 0.55)
@@ -104,11 +105,16 @@ def _scale(axes: Axes, rows: pd.DataFrame, texts: Texts) -> float:
     return high
 
 
-def _intervals(axes: Axes, x: np.ndarray, rows: pd.DataFrame, top: float, colour: str) -> Any:
-    """A line for each interval. Returns the arrowheads of those that leave the panel, if any."""
+def _intervals(
+    axes: Axes, x: np.ndarray, rows: pd.DataFrame, top: float, colour: str, as_band: bool
+) -> Any:
+    """A band, or a line for each. Returns the arrowheads of those that leave the panel, if any."""
     lower, upper = rows["lower"].to_numpy(), rows["upper"].to_numpy()
-    ends = np.column_stack([lower, np.minimum(upper, top), np.full(len(x), np.nan)])
-    axes.plot(x.repeat(3), ends.ravel(), color=colour, linewidth=1.2, alpha=0.8)
+    if as_band:
+        band(axes, x, lower, np.minimum(upper, top), colour)
+    else:
+        ends = np.column_stack([lower, np.minimum(upper, top), np.full(len(x), np.nan)])
+        axes.plot(x.repeat(3), ends.ravel(), color=colour, linewidth=1.2, alpha=0.8)
     beyond = x[upper > top]
     if not len(beyond):
         return None

@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.estimators.plots.style import GREY, PALE, look, plain, styled
 
 _MOST_INCHES = 60
@@ -47,3 +48,26 @@ def draw_accuracy(totals: pd.DataFrame, path: Path) -> None:
                 axes.axhline(line, color=PALE, linewidth=0.6)
         figure.legend(loc="outside upper left", ncols=min(len(estimators), 6))
         figure.savefig(path, dpi=130)
+
+
+@styled()
+def draw_series_accuracy(series: pd.DataFrame, path: Path) -> None:
+    """The RMSE of the total's level and change, year by year, with a row for each scenario."""
+    totals = series[(series["margin"] == TOTAL) & (series["first_year"] == series["last_year"])]
+    scenarios, estimators = (list(totals[key].unique()) for key in ("scenario", "estimator"))
+    inches = min(0.6 + 2 * len(scenarios), _MOST_INCHES)
+    figure = Figure(figsize=(9, inches), layout="constrained")
+    grid = figure.subplots(len(scenarios), 2, squeeze=False, sharex="row", sharey="row")
+    lines = {}
+    for (scenario, measure, name), own in totals.groupby(["scenario", "measure", "estimator"]):
+        axes = grid[scenarios.index(scenario), int(measure == "change")]
+        style = look(estimators.index(name)) | {"markersize": 4}
+        lines[name] = axes.plot(own["first_year"], own["rmse"], **style)[0]
+        axes.set_title(f"{plain(scenario)}: RMSE of the {measure}", loc="left", size=10)
+    for axes in grid.ravel():
+        axes.set_ylim(bottom=0)
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.grid(axis="y")
+    figure.legend(lines.values(), lines, loc="outside upper left", ncols=min(len(lines), 6))
+    figure.savefig(path, dpi=130)

@@ -12,7 +12,7 @@ from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE
 from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.estimators.plots import diagnostics
-from undercount.publishing.reports import images, internal_format
+from undercount.publishing.reports import carried_section, images, internal_format
 from undercount.publishing.reports.html import Cell, HtmlTable
 from undercount.publishing.reports.images import Image
 from undercount.publishing.reports.internal_format import Row, counted, number, percent
@@ -63,6 +63,7 @@ class YearSections:
             self._records,
             self._imputation,
             self._search,
+            self._carried,
             self._strata,
             self._checks,
         )
@@ -86,7 +87,7 @@ class YearSections:
 
     def _totals(self) -> HtmlTable:
         header = ["Estimator", "Status", "Observed", "Missed", "Estimate", "Standard error"]
-        resampled = self.summary.interval != "none"
+        resampled = self.summary.interval != "none" or "carried_terms" in self.frames
         rows: list[list[str | Cell]] = []
         for name, row in self.totals.items():
             status = Cell(row["status"], kind="" if row["status"] == "exists" else "alert")
@@ -263,6 +264,11 @@ class YearSections:
             ["Model", "Parameters", f"{criterion.upper()} above best", "AIC weight", "Total (ML)"],
             rows,
         )
+
+    def _carried(self) -> ReportSection | None:
+        if "carried_terms" not in self.frames:
+            return None
+        return ReportSection(*carried_section.TEXT, tables=carried_section.tables(self.frames))
 
     def _strata(self) -> ReportSection:
         """The paper's Table 6."""

@@ -49,7 +49,10 @@ def run(
     if json:
         release_output.show_revisions(outcome, terminal.warn)
         plan, folder = outcome.plan, str(outcome.release.folder)
-        terminal.print_json({"release": folder, "computed": plan.computed, "reused": plan.reused})
+        years = {"computed": plan.computed, "reused": plan.reused}
+        if any(record.series for record in outcome.release.manifest.years.values()):
+            years["carried"] = outcome.carried
+        terminal.print_json({"release": folder, **years})
     else:
         release_output.show_series(outcome.release)
         release_output.show_revisions(outcome, print)

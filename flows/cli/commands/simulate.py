@@ -22,7 +22,7 @@ def simulate(
     scenarios
         A TOML file of scenarios.
     out
-        The folder for simulation.csv and the figure.
+        The folder for the tables and the figure.
     paper
         Run Tables 1, 3 and 5 of Zult, van der Heijden and Bakker, and compare with them.
     seed
@@ -35,14 +35,16 @@ def simulate(
     from undercount.estimators.errors import InvalidInput
     from undercount.estimators.simulation import monte_carlo
     from undercount.estimators.simulation import zult_2025 as paper_studies
+    from undercount.estimators.simulation.series import simulate_series
     from undercount.flows.cli import simulation_output, terminal
+    from undercount.flows.steps.scenarios import read_scenarios
 
     if paper == (scenarios is not None):
         raise InvalidInput("simulate takes either a file of scenarios or --paper. Give one.")
     if scenarios:
-        planned = simulation_output.read_scenarios(scenarios, seed)
+        planned, planned_series = read_scenarios(scenarios, seed, terminal.warn)
     else:
-        planned = paper_studies.scenarios(1 if seed is None else seed)
+        planned, planned_series = paper_studies.scenarios(1 if seed is None else seed), []
     out.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         workers = None
@@ -50,12 +52,18 @@ def simulate(
             from undercount.flows.orchestration.dask_workers import dask_workers
 
             workers = stack.enter_context(dask_workers(dask))
-        findings = monte_carlo.simulate(planned, workers, stack.enter_context(terminal.progress()))
+        progress = stack.enter_context(terminal.progress())
+        findings = monte_carlo.simulate(planned, workers, progress)
+        series = simulate_series(planned_series, workers, progress)
     compared = simulation_output.beside_the_paper(findings) if paper else pd.DataFrame()
-    simulation_output.write(findings, compared, out)
+    written = simulation_output.write(findings, compared, series, out)
     if paper:
         simulation_output.show_paper(compared)
-    else:
+    elif planned:
         simulation_output.show(findings)
-    simulation_output.warn_of_failures(findings)
-    print(f"\nResults: {out / 'simulation.csv'}\nFigure: {out / 'simulation.png'}")
+    if planned:
+        simulation_output.warn_of_failures(findings)
+    if planned_series:
+        simulation_output.show_series(series)
+    for stem in written:
+        print(f"\nResults: {stem}.csv\nFigure: {stem}.png")

@@ -12,7 +12,7 @@ from pytest import approx
 from undercount.estimators.simulation import zult_2025
 from undercount.estimators.simulation.populations import from_odds_ratios
 from undercount.flows.cli import main
-from undercount.flows.cli.simulation_output import read_scenarios
+from undercount.flows.steps.scenarios import read_scenarios
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 TWO_LISTS = "[scenarios.two]\npopulation = 400\ninclusion = { A = 0.5, B = 0.4 }\n"
@@ -117,7 +117,7 @@ def test_coverage_is_measured_with_a_search_and_unknown_covariates(simulate, tmp
 
 
 def test_the_coverage_example_hides_values_as_the_made_up_sample_does():
-    population = read_scenarios(EXAMPLES / "coverage.toml", None)[0].population
+    population = read_scenarios(EXAMPLES / "coverage.toml", None, print)[0][0].population
     drawn = population.draw(np.random.default_rng(0), 200)[0].mean(axis=1)
     table = pd.DataFrame({**population.grid.labels(population.groups.codes), "count": drawn})
     lists = ["shelter", "benefits", "care"]
@@ -126,7 +126,7 @@ def test_the_coverage_example_hides_values_as_the_made_up_sample_does():
         hidden = table[table[name].isna()].groupby(lists)["count"].sum()
         assert list((hidden / people).fillna(0)) == approx([*shares, 0, 0, 0], abs=0.005)
     assert not table[["origin", "place"]].isna().all(axis=1).any()
-    assert len(read_scenarios(EXAMPLES / "bias.toml", None)) == 2
+    assert len(read_scenarios(EXAMPLES / "bias.toml", None, print)[0]) == 2
 
 
 def test_samples_without_an_estimate_are_counted(simulate, tmp_path):

@@ -28,7 +28,12 @@ def edit(monkeypatch):
 
 def test_the_digest_covers_all_that_the_stages_import():
     graph = grimp.build_graph(*(f"undercount.{name}" for name in versions.PACKAGES), cache_dir=None)
-    imported = graph.find_upstream_modules("undercount.flows.steps.stages")
+    imported = set().union(
+        *(
+            graph.find_upstream_modules(f"undercount.flows.steps.{each}")
+            for each in ("stages", "series")
+        )
+    )
     files = [name.removeprefix("undercount.").replace(".", "/") + ".py" for name in imported]
     assert len(files) > 50
     left_out = [name for name in files if not versions.moves_figures(name)]

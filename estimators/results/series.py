@@ -1,0 +1,120 @@
+"""From tables to results: one table's, and those of a series of years."""
+
+import html
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from undercount.data_contracts.vocabulary.options import Options
+from undercount.estimators.analysis.plan import make_plan
+from undercount.estimators.analysis.single import impute, select
+from undercount.estimators.errors import InvalidInput
+from undercount.estimators.parallel import Progress
+from undercount.estimators.results.assemble import assemble
+from undercount.estimators.results.carried_frames import CARRIED_FRAMES, with_carried
+from undercount.estimators.results.result import Result, interval_words, not_reviewed
+from undercount.estimators.series.carried import carry_series, check_restart, year_by_year
+from undercount.estimators.tables.count_table import CountTable
+from undercount.estimators.uncertainty.changes import yearly_changes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SeriesResult:
+    """The estimates for several years. `years` holds each one's `Result`."""
+
+    years: Mapping[int, Result]
+    table_warnings: tuple[str, ...] = ()  # on the table as a whole
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        return _stacked({year: each.estimates for year, each in self.years.items()})
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """The rows of `estimates` for the whole population."""
+        return _stacked({year: each.totals for year, each in self.years.items()})
+
+    @cached_property
+    def changes(self) -> pd.DataFrame:
+        """Each year less the one before it, for the total and each margin."""
+        frames = {year: each.frames() for year, each in self.years.items()}
+        levels = {year: each.facts.level for year, each in self.years.items()}
+        return yearly_changes(frames, list(self._latest.facts.covariates), levels)
+
+    @property
+    def warnings(self) -> list[str]:
+        yearly = (f"{year}: {text}" for year, each in self.years.items() for text in each.warnings)
+        return [*self.table_warnings, *yearly]
+
+    def heading(self) -> list[str]:
+        summary = self._latest.facts
+        return [f"Interval: {interval_words(summary)}", *not_reviewed(summary.statuses)]
+
+    def plot(self) -> "Figure":
+        """The total over the years, with each estimator's intervals."""
+        from undercount.estimators.plots import series
+
+        return series.totals(self.totals)
+
+    def plot_odds_ratios(self) -> "Figure":
+        """Each pair of lists' odds ratio over the years: the year's own, and the carried one."""
+        from undercount.estimators.plots import series
+
+        return series.odds_ratios({year: each.frames() for year, each in self.years.items()})
+
+    def __repr__(self) -> str:
+        table = self._shown().to_string(index=False, float_format="{:,.1f}".format, na_rep="-")
+        warnings = [f"Warning: {text}" for text in self.warnings]
+        return "\n".join([*self.heading(), "", table, "", *warnings]).rstrip()
+
+    def _repr_html_(self) -> str:
+        table = self._shown().to_html(
+            index=False, float_format="{:,.1f}".format, na_rep="–", border=0
+        )
+        warnings = "".join(f"<li>{html.escape(text)}</li>" for text in self.warnings)
+        return f"<p>{'<br>'.join(map(html.escape, self.heading()))}</p>{table}<ul>{warnings}</ul>"
+
+    def _shown(self) -> pd.DataFrame:
+        return self.totals[["year", "estimator", "estimate", "lower", "upper", "status"]]
+
+    @property
+    def _latest(self) -> Result:
+        return self.years[max(self.years)]
+
+
+def result_of(table: CountTable, options: Options, progress: Progress | None = None) -> Result:
+    """To the estimators that span years, a lone table is a series of one."""
+    if len(options.restart):
+        raise InvalidInput("restart: one table has no years. Use estimate_series, or --by-year.")
+    return series_of({0: table}, options, progress).years[0]
+
+
+def series_of(
+    tables: Mapping[int, CountTable], options: Options, progress: Progress | None = None
+) -> SeriesResult:
+    """From tables on one grid."""
+    if not options.estimators:
+        raise InvalidInput("estimators: name one or more, each once.")
+    make_plan(next(iter(tables.values())).grid, options)
+    check_restart(options, tables)
+    carried, years = carry_series(tables, options), {}
+    for done, year in enumerate(sorted(tables), start=1):
+        choice = select(impute(tables[year], year_by_year(options)), progress)
+        years[year] = own = assemble(choice, year, progress=progress)
+        if carried:
+            frames, summary = with_carried(own.frames(), own.facts, carried[year])
+            more = {name: frames.pop(name) for name in CARRIED_FRAMES}
+            years[year] = replace(own, **frames, summary=summary.as_json(), carried=more)
+        if progress and len(tables) > 1:
+            progress("years", done, len(tables))
+    return SeriesResult(years)
+
+
+def _stacked(frames: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(frames, names=["year", None]).reset_index("year").reset_index(drop=True)

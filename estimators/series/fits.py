@@ -1,0 +1,186 @@
+"""The two fits of a year: alone, to learn θ, and again with θ held, for its figures.
+
+`counts` has a column for each of many independent series. Vectors and matrices over θ have the
+series first, as in kalman.py.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from undercount.estimators.loglinear import existence, multistart, newton
+from undercount.estimators.loglinear.design import Columns
+from undercount.estimators.loglinear.existence import Status
+from undercount.estimators.loglinear.fit import Fits, fit
+from undercount.estimators.series.kalman import Evidence, State
+from undercount.estimators.series.model import CarriedModel
+from undercount.estimators.tables.count_table import CountTable
+from undercount.estimators.tables.grid import Array
+
+PADDING = 0.5  # people, spread over the observable cells so that every coefficient is finite
+
+
+@dataclass(frozen=True)
+class OwnFit:
+    """What a year says of θ by itself."""
+
+    fits: Fits  # to the padded counts
+    evidence: Evidence
+    blind: Array  # (terms, series)
+    missed: Array  # (series,): in all
+    slope: Array  # (series, carried): how that follows θ
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """The log-likelihood near a point, with all parameters in the design's order."""
+
+    score: Array  # (series, parameters)
+    information: Array  # (series, parameters, parameters): the observed one
+    inverse: Array  # of its block for φ, with zeros for θ
+    follows: Array  # (series, parameters, carried): how each follows θ when φ is refitted
+
+    @property
+    def precision(self) -> Array:
+        """V⁻¹: the information on θ that is left when φ is unknown."""
+        return self.follows.mT @ self.information @ self.follows
+
+
+@dataclass(frozen=True)
+class HeldFit:
+    """A year's figures with θ held at a state's mean."""
+
+    state: State
+    fits: Fits
+    status: Array  # (series,)
+    fitted: Array  # (cells, series)
+    completed: Array  # (cells, series)
+    observed: Array  # (figures, series)
+    missed: Array  # (figures, series): infinite or NaN where there is no estimate
+    se: Array  # (figures, series), with the uncertainty of θ
+    slopes: Array  # d (series, summary figures, carried): how each figure follows θ
+
+    @property
+    def estimate(self) -> Array:
+        return self.observed + self.missed
+
+
+def padded(table: CountTable) -> CountTable:
+    grid, counts = table.grid, table.counts.copy()
+    counts[grid.strata : grid.cells] += PADDING / (grid.cells - grid.strata)
+    return CountTable(table.groups, counts)
+
+
+def fit_alone(model: CarriedModel, table: CountTable) -> OwnFit:
+    design, groups, counts = model.design, table.groups, padded(table).counts
+    fits = fit(design, groups, counts, model.plan.scope)
+    # A flat direction does no harm here, since the filter gives it no weight. Rival peaks do.
+    status = np.where(fits.status == Status.FAILED, Status.FAILED, Status.EXISTS)
+    blind = multistart.blind_terms(design, groups, table.counts)
+    for series in np.flatnonzero(blind.any(axis=0))[:, None]:
+        first = fits.take(series)
+        peak = multistart.highest_of(design, groups, counts[:, series], first, blind[:, series])
+        if peak is not first:
+            fits = fits.updated(series, peak)
+            status[series] = Status.EXISTS if peak.completes[0] else peak.status
+    predictor = design.predictor(np.where(status == Status.EXISTS, fits.coefficients, 0))
+    near = curvature(model, padded(table), fits.support, predictor)
+    missed = np.exp(predictor.clip(max=300)) * ~table.grid.observable
+    slope = np.vecmat(Columns.of(design, model.plan.scope).cross(missed).T, near.follows)
+    evidence = Evidence(fits.coefficients[model.carried].T, near.precision, status)
+    return OwnFit(fits, evidence, blind, missed.sum(axis=0), slope)
+
+
+def refit(
+    model: CarriedModel, table: CountTable, mean: Array, start: Array | None = None
+) -> tuple[Fits, Array]:
+    """Fit φ with θ held at `mean`. Gives the fits, and the offset (cells, series) that θ makes."""
+    held = np.zeros((len(model.carried), len(mean)))
+    held[model.carried] = mean.T
+    design, offset = model.design, model.design.predictor(held)
+    rest = ~model.carried_terms
+    return fit(design, table.groups, table.counts, rest, start=start, offset=offset), offset
+
+
+def fit_held(
+    model: CarriedModel, table: CountTable, evidence: Evidence, state: State, shown: int
+) -> HeldFit:
+    """Refit φ to the unaltered counts, for the first `shown` figures."""
+    design, figures, groups = model.design, model.plan.figures, table.groups
+    fits, offset = refit(model, table, state.mean)
+    status = np.where(evidence.fitted, fits.status, evidence.status)
+    exists = status <= Status.BOUNDARY
+    fitted = fits.fitted(design, offset)
+    completed = groups.complete(table.counts, fitted)
+    settled = np.where(groups.any_unknown & ~(evidence.fitted & fits.completes), np.nan, completed)
+
+    predictor = np.where(exists, design.predictor(fits.coefficients) + offset, 0)
+    near = curvature(model, table, fits.support, predictor)
+    covariance = near.inverse + near.follows @ state.covariance @ near.follows.mT
+    means = np.where(exists, np.r_[fits.missed, fitted[table.grid.strata :]], 0)
+    variance, gradient = _variances(model, table, means, covariance, shown)
+    return HeldFit(
+        state,
+        fits,
+        status,
+        fitted,
+        completed,
+        figures.sum(table.grid.by_stratum(settled))[:shown],
+        figures.sum(np.where(evidence.fitted, fits.missed, np.nan))[:shown],
+        np.where(exists, np.sqrt(np.maximum(variance, 0)), np.nan),
+        gradient @ near.follows,
+    )
+
+
+def curvature(
+    model: CarriedModel, table: CountTable, support: Array, predictor: Array
+) -> Curvature:
+    """Where log μ is `predictor` (cells, series)."""
+    every, rest = (
+        Columns.of(model.design, terms) for terms in (model.plan.scope, ~model.carried_terms)
+    )
+    batch = newton.FitBatch(
+        table.groups, rest, table.counts, support, existence.independent(rest, support)
+    )
+    point = newton.evaluate(batch, predictor)
+    score, information = newton.derivatives(replace(batch, columns=every), point)
+    phi = np.flatnonzero(~model.carried)
+    inverse = np.zeros(information.shape[::-1])
+    inverse[:, phi[:, None], phi] = newton.covariance(batch, point, information[phi][:, phi])
+    information = np.ascontiguousarray(information.transpose(2, 0, 1))
+    follows = (
+        np.eye(len(model.carried))[:, model.carried] - inverse @ information[..., model.carried]
+    )
+    return Curvature(score.T, information, inverse, follows)
+
+
+def _variances(
+    model: CarriedModel, table: CountTable, means: Array, covariance: Array, shown: int
+) -> tuple[Array, Array]:
+    """M + Σ n p (1 − p) + g'Σg (figures, series), and the summary figures' g (series, figures, ·).
+
+    `means` (cells, series) holds the missed counts and the fitted ones.
+    """
+    grid, groups, figures = table.grid, table.groups, model.plan.figures
+    columns, series = Columns.of(model.design, model.plan.scope), means.shape[1]
+    # With nothing unknown, the gradient of a stratum is its missed count times its design row.
+    summed = shown if groups.any_unknown else max(figures.summary, len(figures) - grid.strata)
+    summed, at_once = min(summed, shown), 2**20 // means.size + 1
+    variances, gradients = [], []
+    for first in range(0, summed, at_once):
+        run = np.arange(first, min(first + at_once, summed))
+        inside = np.tile(figures.members(run), (grid.patterns, 1)).repeat(series, axis=1)
+        each = np.tile(means, len(run))
+        moved = each * inside * ~grid.observable
+        if groups.any_unknown:
+            counts = np.tile(table.counts, len(run))
+            moved += groups.centred(counts, each * grid.observable, inside.astype(float))
+        gradient = columns.cross(moved).reshape(-1, len(run), series).T
+        chance = (moved * inside).sum(axis=0).reshape(len(run), series)
+        variances.append(chance + (gradient @ covariance * gradient).sum(axis=2).T)
+        gradients.append(gradient[:, run < figures.summary])
+    if summed < shown:
+        missed = means[: grid.strata]
+        log_variance = columns.quadratic(covariance.transpose(1, 2, 0))[: grid.strata]
+        variances.append(missed + missed**2 * log_variance)
+    return np.concatenate(variances), np.concatenate(gradients, axis=1)

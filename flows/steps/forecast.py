@@ -1,0 +1,39 @@
+"""Saying early on that repeating the search in every replicate will take long."""
+
+import time
+from collections.abc import Callable
+
+from joblib import cpu_count
+
+from undercount.estimators.parallel import Progress
+
+LONG = 600.0  # seconds
+_SLOW_SEARCH = 1.0  # seconds. A quicker one gains so much in batches that it tells nothing.
+
+
+def forecasting(
+    progress: Progress, replicates: int, years: int, say: Callable[[str], None]
+) -> Progress:
+    """`progress`, which also times the first year's search and its first replicates."""
+    began: dict[str, float] = {}
+    settled = not replicates
+
+    def watch(label: str, done: int, total: int) -> None:
+        nonlocal settled
+        progress(label, done, total)
+        spent = time.monotonic() - began.setdefault(label, time.monotonic())
+        if settled:
+            return
+        each = spent if label == "models" and spent > _SLOW_SEARCH else 0.0
+        if label == "replicates" and done:
+            each, settled = spent / done, True  # the first batch runs on one core
+        if (seconds := each * replicates * years / cpu_count()) > LONG:
+            settled = True
+            say(
+                f"Repeating the search in {replicates:,} replicates will take about "
+                f"{seconds / 60:,.0f} minutes or more. Finished years are kept if you stop. It is "
+                "quicker with fewer `replicates`, with --dask, or with `reselect = false`, whose "
+                "intervals can be too narrow. The estimator `carried` needs no replicates."
+            )
+
+    return watch

@@ -1,0 +1,67 @@
+"""The public notes on changes between years, and on the estimators that span them."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from undercount.publishing.language.texts import Texts
+from undercount.publishing.release.content import Content
+from undercount.publishing.release.stored_year import StoredYear
+
+
+def model_changes(content: Content, estimator: str) -> list[int]:
+    """The years whose change may come from a term among the lists that no interval allows for."""
+
+    def terms(stored: StoredYear) -> set[frozenset[str]]:
+        return set(map(frozenset, stored.summary.model.among(stored.summary.lists)))
+
+    return [
+        later.year
+        for earlier, later in pairwise(content.years)
+        if estimator in earlier.by_itself
+        and estimator in later.by_itself
+        and terms(earlier) != terms(later)
+        and not earlier.summary.interval == later.summary.interval == "reselect"
+    ]
+
+
+def change_notes(content: Content, texts: Texts) -> Iterator[str]:
+    if len(content.years) < 2:
+        return
+    if not any(stored.by_itself for stored in content.years):
+        yield texts.say("change_note_only_carried")
+        return
+    yield texts.say("change_note")
+    if any(stored.carried for stored in content.years):
+        yield texts.say("change_note_carried")
+    alike: dict[str, list[str]] = {}
+    for name in content.estimators:
+        if years := model_changes(content, name):
+            alike.setdefault(texts.years(years), []).append(texts.estimator(name))
+    for when, names in alike.items():
+        yield texts.say("change_note_model", estimators=texts.listing(names), years=when)
+
+
+def interval_notes(content: Content, texts: Texts) -> list[str]:
+    """They come before those of the bootstrap, and lead into them."""
+    levels: dict[float, list[int]] = {}
+    for stored in content.years:
+        if stored.carried:
+            levels.setdefault(stored.summary.level, []).append(stored.year)
+    notes = [
+        texts.say("interval_delta_note", level=texts.percent(level), years=texts.years(years))
+        for level, years in levels.items()
+    ]
+    others = notes and any(stored.by_itself for stored in content.years)
+    return [*notes, texts.say("other_methods")] if others else notes
+
+
+def method(content: Content, texts: Texts) -> list[str]:
+    carried = [stored for stored in content.years if stored.carried]
+    afresh = [
+        stored.year
+        for stored in carried
+        if stored is not content.years[0] and stored.frames["carried_changes"]["since"].isna().all()
+    ]
+    sentences = [texts.say("method_carried")]
+    sentences += [texts.say("method_restart", years=texts.years(afresh))] if afresh else []
+    return [" ".join(sentences)] if carried else []

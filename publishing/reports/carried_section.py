@@ -1,0 +1,62 @@
+"""What the internal report shows of the carried interactions."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from undercount.estimators.plots import series
+from undercount.estimators.plots.diagnostics import NothingToPlot
+from undercount.estimators.plots.style import WIDTH
+from undercount.publishing.reports import images
+from undercount.publishing.reports.html import Cell, HtmlTable
+from undercount.publishing.reports.images import Image
+from undercount.publishing.reports.internal_format import number, percent
+
+TEXT = (
+    "Carried interactions",
+    "This project’s own method, which has not been peer reviewed. It is worse than a search in "
+    "its first year, an error in it can last for years, and it reads a jump of all pairs of lists "
+    "as a change in the population.",
+)
+MOST_TERMS, MOST_JUMPS = 40, 4
+
+
+def odds_ratios(years: Mapping[int, Mapping[str, pd.DataFrame]]) -> Image | None:
+    try:
+        wide, narrow = series.odds_ratios(years), series.odds_ratios(years, WIDTH)
+    except NothingToPlot:
+        return None
+    caption = "The odds ratio of each pair of lists, with 95% intervals"
+    source, small = (images.address(images.svg(figure)) for figure in (wide, narrow))
+    return Image(source, str(wide.get_label()), caption, small)
+
+
+def tables(frames: Mapping[str, pd.DataFrame]) -> list[HtmlTable | None]:
+    terms = frames["carried_terms"].drop_duplicates(["term", "levels"])
+    rows: list[list[str | Cell]] = [
+        [
+            Cell(row["term"], "" if pd.isna(row["levels"]) else row["levels"]),
+            *(
+                Cell(number(row[name], 2), f"±{number(row[f'{name}_se'], 2)}")
+                for name in ("own", "carried")
+            ),
+        ]
+        for row in terms.sort_values("levels", key=pd.notna, kind="stable")[:MOST_TERMS].to_dict(
+            "records"
+        )
+    ]
+    likeliest = frames["carried_jumps"].nlargest(MOST_JUMPS, "weight")
+    jumps: list[list[str | Cell]] = [
+        [name, percent(weight)] for name, weight in np.asarray(likeliest)
+    ]
+    note = f"The first {MOST_TERMS} of {len(terms):,}." if len(terms) > MOST_TERMS else ""
+    caption = "Log odds ratios, with their standard errors"
+    return [
+        HtmlTable(caption, ["Term", "The year’s own", "Carried"], rows, note=note)
+        if rows
+        else None,
+        HtmlTable("What jumped since the year before", ["Jump", "Chance"], jumps)
+        if jumps
+        else None,
+    ]
