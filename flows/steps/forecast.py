@@ -1,8 +1,8 @@
 """Saying early on that repeating the search in every replicate will take long."""
 
-import time
 from collections.abc import Callable
 
+from time import monotonic
 from joblib import cpu_count
 
 from undercount.estimators.parallel import Progress
@@ -21,7 +21,7 @@ def forecasting(
     def watch(label: str, done: int, total: int) -> None:
         nonlocal settled
         progress(label, done, total)
-        spent = time.monotonic() - began.setdefault(label, time.monotonic())
+        spent = monotonic() - began.setdefault(label, monotonic())
         if settled:
             return
         each = spent if label == "models" and spent > _SLOW_SEARCH else 0.0

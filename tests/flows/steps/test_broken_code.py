@@ -1,5 +1,9 @@
 """Each stage's own code is given a mistake, and its contract stops the run."""
 
+from undercount.estimators.series import carried, fits, kalman
+from undercount.flows.steps.series import SeriesStage
+from undercount.publishing.release.manifest import SeriesBasis
+from undercount.publishing.release.reader import counts_file
 import inspect
 import shutil
 import textwrap
@@ -102,3 +106,23 @@ def test_publish(release, monkeypatch, tmp_path):
     rewrite(monkeypatch, public_tables, "suppress", "< threshold", "< threshold / 100")
     with pytest.raises(BrokenContract, match=r"the publish stage .*No figure is shown"):
         tables.write_tables(content, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "old", "new", "rule"),
+    [
+        (fits, "fit_held", "fits.fitted(design, offset)", "fits.fitted(design)", "The refit"),
+        (kalman, "update", "weights /= weights.sum(axis=0)", "pass", "The weights"),
+        (kalman, "update", "after += weight", "after -= weight", "Every carried variance"),
+        (carried, "_filter", "= step.end,", "= step.start,", "A year starts from"),
+        (carried, "_limits", "[-reach, reach]", "[reach, -reach]", "No lower limit is above"),
+    ],
+)
+def test_series(release, monkeypatch, owner, name, old, new, rule):
+    counts = {year: release.manifest.files[counts_file(year)] for year in (2019, 2020)}
+    basis = release.manifest.years[2020].basis, SeriesBasis(estimators=["carried"], counts=counts)
+    stored = SeriesStage(release.counts).apply(release.year(2020), *basis)
+    assert sum(result["stage"] == "series" for result in stored.contracts) == 11
+    rewrite(monkeypatch, owner, name, old, new)
+    with pytest.raises(BrokenContract, match=f'2020: the series stage broke the contract "{rule}'):
+        SeriesStage(release.counts).apply(release.year(2020), *basis)
