@@ -33,6 +33,13 @@ class InputError(ValueError):
         return "\n".join(self.faults)
 
 
+class DatabaseDown(OSError):
+    """A database does not answer. A run tries again, and takes nothing to be gone."""
+
+    def __str__(self) -> str:
+        return str(self.strerror)
+
+
 def can_pass(error: object) -> bool:
     """Whether trying again may help. Such an error stays an OSError, and a run retries it."""
     return isinstance(error, OSError) and error.errno in _PASSING

@@ -1,6 +1,7 @@
 """`estimate`: every stage for one table, in one call."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -8,19 +9,26 @@ import pandas as pd
 from undercount.data_contracts.vocabulary.options import OPTIONS, Options, Sensitivity, split_names
 from undercount.data_contracts.vocabulary.signatures import keyword, spell_out
 from undercount.data_contracts.vocabulary.suggestions import suggestion
+from undercount.data_contracts.vocabulary.tables.coding import CodedTable
+from undercount.data_contracts.vocabulary.tables.options import TableOptions
 from undercount.estimators.analysis.single import impute, select
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.parallel import Progress
 from undercount.estimators.results.assemble import assemble
 from undercount.estimators.results.result import Result
 from undercount.estimators.tables.count_table import tabulate
+from undercount.estimators.tables.user_frame import read_frame, table_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_CODINGS = {each.name: each.type for each in fields(TableOptions)}
 
 
 def _taking_options(function: Function) -> Function:
     """Name each option in the function's signature and in its docstring."""
-    spell_out(function, "count", [keyword(o.argument, o.default, o.kind) for o in OPTIONS])
+    usual = TableOptions()
+    codings = [keyword(name, getattr(usual, name), kind) for name, kind in _CODINGS.items()]
+    options = [keyword(option.argument, option.default, option.kind) for option in OPTIONS]
+    spell_out(function, "count", [*options, *codings[1:]])
     described = "\n    ".join(f"{option.argument}\n        {option.help}" for option in OPTIONS)
     function.__doc__ = (function.__doc__ or "").replace("{options}", described)
     return function
@@ -41,32 +49,67 @@ def estimate(
     Parameters
     ----------
     frame
-        A 0/1 column for each list, the covariates (missing or empty where unknown) and `count`.
+        A column for each list, the covariates (missing or empty where unknown) and `count`.
         Without that column, a row is one person.
     lists, covariates
         Column names. Covariates may also be a mapping to their levels, in order.
     {options}
+    people
+        Each row is one person, although a column looks like counts.
+    on, off
+        The values that mean on a list, such as "X", and all those that mean off it.
+    history
+        The column of patterns such as "011", in the order of `lists`.
+    unknown
+        Values of the covariates that mean unknown.
+    keep
+        The rows to keep: {"year": [2021]}.
+    bands
+        Numeric covariates to group: {"age": [18, 30, "65+"]}.
+    merge_lists, merge_levels
+        {"care": ["B", "C"]}, and {"region": {"north": ["isle", "coast"]}}.
+    allow_sums
+        Rows that look like sums of other rows are other people.
     progress
         Called with a label, the work done, and the work in all (0 where that is not known).
 
     Raises `InvalidInput` where the frame or an option is wrong. A table without an estimate is no
     error: its figures are NaN, and `warnings` says why.
     """
-    if not isinstance(frame, pd.DataFrame):
-        raise InvalidInput(f"frame: a pandas DataFrame is needed, not a {type(frame).__name__}.")
-    chosen = _options_of(options)
+    coded = coded_frame(frame, lists, covariates, count, options)
+    return estimate_coded(coded, progress, **options)
+
+
+def coded_frame(
+    frame: pd.DataFrame,
+    lists: Sequence[str],
+    covariates: Sequence[str] | Mapping[str, Sequence[str]],
+    count: str,
+    arguments: dict[str, Any],
+) -> CodedTable:
+    """Read a user's frame. The codings are taken out of `arguments`."""
+    stated = {name: arguments.pop(name) for name in _CODINGS if name in arguments}
     levels = covariates if isinstance(covariates, Mapping) else split_names(covariates)
-    table = tabulate(frame, split_names(lists), levels, count)
-    return assemble(select(impute(table, chosen), progress), progress=progress)
+    return read_frame(frame, split_names(lists), levels, table_options(stated | {"count": count}))
+
+
+def estimate_coded(coded: CodedTable, progress: Progress | None = None, **options: Any) -> Result:
+    """Estimate from a table that has been read and checked, from a file or from a frame."""
+    table = tabulate(coded.frame, coded.lists, coded.levels)
+    table = replace(table, warnings=tuple(coded.warnings), reading=coded.reading)
+    return assemble(select(impute(table, _options_of(options)), progress), progress=progress)
 
 
 def _options_of(arguments: Mapping[str, Any]) -> Options:
     names = {option.argument: option.name for option in OPTIONS}
     for argument in arguments.keys() - names:
-        raise TypeError(f'unexpected keyword argument "{argument}". {suggestion(argument, names)}')
+        known = [*names, *_CODINGS]
+        raise TypeError(f'unexpected keyword argument "{argument}". {suggestion(argument, known)}')
     given = {names[argument]: value for argument, value in arguments.items()}
     given["search"] = given.get("search") or Options.search
     given["estimators"] = split_names(given.get("estimators", Options.estimators))
+    if not given["estimators"]:
+        raise InvalidInput("estimators: name one or more, each once.")
     if isinstance(terms := given.get("sensitivity"), Mapping):
         given["sensitivity"] = [Sensitivity(term, ratios) for term, ratios in terms.items()]
     return Options(**given)

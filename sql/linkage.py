@@ -1,7 +1,6 @@
 """Link one year's registers into counts by pattern and covariates, and account for every record."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
 
@@ -11,16 +10,20 @@ import pandas as pd
 from undercount.data_contracts import limits
 from undercount.data_contracts.columns.identifiers import joined
 from undercount.data_contracts.errors import InputError
-from undercount.data_contracts.inputs import account, overlap_checks
+from undercount.data_contracts.inputs import account
 from undercount.data_contracts.inputs.account import Linked
-from undercount.data_contracts.inputs.linked_table import in_order
+from undercount.data_contracts.inputs.checks import overlaps as overlap_checks
 from undercount.data_contracts.inputs.registers import RegisterReader
+from undercount.data_contracts.inputs.supply import Session
 from undercount.data_contracts.inputs.yearly_counts import CountsReader, with_levels
 from undercount.data_contracts.study.study import Study
+from undercount.data_contracts.vocabulary.tables.coding import in_order
 from undercount.sql.connection import Database, connect
 from undercount.sql.counting.distinct import DistinctTokens, distinct_tokens
+from undercount.sql.counting.placeholders import placeholders, usual_tokens
 from undercount.sql.exact.bit_fields import BitFields
 from undercount.sql.exact.lost_zeros import lost_zeros
+from undercount.sql.exact.similar_ids import similar_ids
 from undercount.sql.masking import Mask
 
 
@@ -30,14 +33,14 @@ def link(study: Study, year: int, scratch: Path) -> Linked:
     What does not fit in the study's `memory_limit` spills to a private folder under `scratch`.
     """
     try:
-        with ExitStack() as files:
+        with Session() as session:
             if study.counts:
-                return CountsReader(study, year, files).linked()
+                return CountsReader(study, year, session).linked()
             with (
                 connect(study.linking.memory_limit, Path(scratch)) as database,
                 distinct_tokens(Path(scratch)) as distinct,
             ):
-                return _link_registers(study, year, files, database, distinct)
+                return _link_registers(study, year, session, database, distinct)
     except InputError as error:
         faults = error.faults
     # Raised afresh, since the first one's context and frames can hold records of people.
@@ -45,26 +48,28 @@ def link(study: Study, year: int, scratch: Path) -> Linked:
 
 
 def _link_registers(
-    study: Study, year: int, files: ExitStack, database: Database, distinct: DistinctTokens
+    study: Study, year: int, session: Session, database: Database, distinct: DistinctTokens
 ) -> Linked:
     readers = []
     faults: dict[str, list[str]] = {name: [] for name in study.registers}
     for name in study.registers:
         try:
-            readers.append(RegisterReader(study, name, year, files))
+            readers.append(RegisterReader(study, name, year, session))
         except InputError as error:
             faults[name] += error.faults
     # Registers with faults are linked too, so that one go finds the faults of the others.
-    _find_people(study, readers, database, distinct, faults)
+    mask = Mask()
+    _find_people(study, readers, database, distinct, mask, faults)
     warnings = lost_zeros(database, [each for each in readers if not faults[each.name]], faults)
+    warnings += similar_ids(database, [each for each in readers if not faults[each.name]], faults)
     counts = _counts(study, database)
-    numbers = _account(study, year, readers, database, distinct)
+    numbers = _account(study, year, readers, database, distinct.count(usual_tokens(mask)))
     overlaps = account.overlaps_frame(counts, study.lists)
     overlap_checks.add_faults(readers, numbers, overlaps, faults)
     if any(faults.values()):
         raise InputError(*chain(*faults.values()))
     disagreements, unknowns = _statements(study, readers, numbers, database)
-    checksums = {name: file.checksum for reader in readers for name, file in reader.files.items()}
+    warnings += placeholders(readers, distinct.repeats, mask)
     warnings += [warning for reader in readers for warning in reader.warnings()]
     return Linked(
         counts=counts,
@@ -72,8 +77,8 @@ def _link_registers(
         overlaps=overlaps,
         disagreements=disagreements,
         unknowns=account.unknowns_frame(counts, list(study.covariates), unknowns),
-        checksums=checksums,
-        digests=checksums,
+        inputs={key: own for each in readers for key, own in each.supply.inputs().items()},
+        digests={key: own for each in readers for key, own in each.supply.digests().items()},
         warnings=warnings + overlap_checks.warnings(numbers, overlaps, disagreements),
     )
 
@@ -83,9 +88,10 @@ def _find_people(
     readers: Sequence[RegisterReader],
     database: Database,
     distinct: DistinctTokens,
+    mask: Mask,
     faults: dict[str, list[str]],
 ) -> None:
-    packing, mask = BitFields(study), Mask()
+    packing = BitFields(study)
 
     def packed() -> Iterator[list[np.ndarray]]:
         for reader in readers:
@@ -129,14 +135,14 @@ def _account(
     year: int,
     readers: Sequence[RegisterReader],
     database: Database,
-    distinct: DistinctTokens,
+    distinct: tuple[dict[str, int], int],
 ) -> dict[str, dict[str, int]]:
     """What became of each register's records. No number is the remainder of the others.
 
     The reader counts what it drops, `distinct` the duplicates, and account.sql the people. They
     add up to the records read, and agree with the linked table, only if linking is right.
     """
-    identifiers, everybody = distinct.count()
+    identifiers, everybody = distinct
     nobody = {"kept": 0, "out_of_scope": 0}
     people = {row.pop("register"): row for row in database.run("counting/account.sql").to_pylist()}
     if (linked := sum(people.get(0, nobody).values())) != everybody:

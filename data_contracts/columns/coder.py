@@ -11,16 +11,12 @@ import pyarrow as pa
 from undercount.data_contracts import limits
 from undercount.data_contracts.sources.base import RowBatch
 from undercount.data_contracts.sources.row_faults import RowFaults
-from undercount.data_contracts.spelling import tidy
+from undercount.data_contracts.vocabulary.spelling import WrongValue, tidy
 
 SEVERAL = 3  # people who must share a wrong value before a fault quotes it
 _QUOTED_VALUES = 20  # a column with more different wrong values may well hold identifiers
 _REMEMBERED = 300_000
 _SHORT_CODE = re.compile(r"\D{1,2}|-?\d{1,2}|-?(\d)\1{2,3}")
-
-
-class WrongValue(Exception):
-    """Raised with the words that follow "a value that": what is wrong, and what to do."""
 
 
 @dataclass
@@ -72,6 +68,9 @@ class Coder:
                 seen.first,
                 self.column,
             )
+
+    def warnings(self) -> list[str]:
+        return []
 
     def _distinct(self, column: pa.StringArray) -> pa.DictionaryArray:
         return column.dictionary_encode()

@@ -8,21 +8,23 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
-from undercount.data_contracts.columns.coder import SEVERAL, Coder, WrongValue
+from undercount.data_contracts.columns import calendar
+from undercount.data_contracts.columns.coder import SEVERAL, Coder
 from undercount.data_contracts.columns.dates import DateCoder, Dates
 from undercount.data_contracts.sources.base import RowBatch, TableReader
 from undercount.data_contracts.sources.row_faults import RowFaults
-from undercount.data_contracts.spelling import fold, spellings
 from undercount.data_contracts.study.sections import Covariate, Source
 from undercount.data_contracts.study.toml import dotted
+from undercount.data_contracts.vocabulary.spelling import WrongValue, fold, spellings
 from undercount.data_contracts.vocabulary.suggestions import listing
 
 OLDEST = 120
 _AGE = re.compile(r"(\d{1,3})(?:[.,]\d+)?", re.ASCII)
+_YEAR = re.compile(r"(19|20)\d\d", re.ASCII)
 # What databases and spreadsheets hold for a date that nobody entered.
 _PLACEHOLDERS = {date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1)}
 _LATEST_BIRTH = 30  # years after the reference date: an extract can be made long after it
-_FROM_AGE, _FROM_BIRTH = 1 << 20, 1 << 21
+_FROM_AGE, _FROM_BIRTH, _UNDECIDED = 1 << 20, 1 << 21, 1 << 22
 
 
 def highest_code(covariate: Covariate) -> int:
@@ -36,12 +38,13 @@ def covariate_coder(
     source: Source,
     table: TableReader,
     day: date,
-    dates: str | None,
 ) -> Coder:
     column = source.columns.get(name, name)
     levels = _Levels(name, covariate, source, table.labels.get(column, {}))
     if covariate.bands:
-        return _Ages(column, covariate, levels, Dates(table, column, dates), day)
+        return _Ages(
+            covariate, levels, Dates(table, column, source, day, True), day, source.birth_years
+        )
     return Coder(column, levels.code)
 
 
@@ -77,10 +80,10 @@ class _Ages(DateCoder):
     """A column of ages, of dates of birth, or of the bands' own names."""
 
     def __init__(
-        self, column: str, covariate: Covariate, levels: _Levels, dates: Dates, day: date
+        self, covariate: Covariate, levels: _Levels, dates: Dates, day: date, birth_years: bool
     ) -> None:
-        super().__init__(column, self._band)
-        self._levels, self._dates, self._day = levels, dates, day
+        super().__init__(dates, self._band)
+        self._levels, self._day, self._birth_years = levels, day, birth_years
         self._edges, self._open_ended = covariate.bands, covariate.open_ended
         self._too_old = highest_code(covariate)
         self._kinds = {_FROM_AGE: [0, 0], _FROM_BIRTH: [0, 0]}  # rows, and the first line
@@ -90,6 +93,11 @@ class _Ages(DateCoder):
         for kind, seen in self._kinds.items():
             if rows := np.count_nonzero(found := codes & kind):
                 seen[:] = seen[0] + int(rows), seen[1] or int(batch.lines[found.argmax()])
+        if codes.max(initial=0) >= _UNDECIDED:
+            undecided = (
+                "a date of birth that is known too roughly for one band. The age is unknown."
+            )
+            self._doubts.add(undecided, batch.lines[codes >= _UNDECIDED], self.column)
         return codes & (_FROM_AGE - 1)
 
     def report(
@@ -110,14 +118,30 @@ class _Ages(DateCoder):
         label = self._levels.labels.get(value, text)
         if text not in re.findall(r"\d+", label) and value in self._levels.labels:
             raise WrongValue(f'has the label "{label}", so it may be no age. {self._levels.advice}')
-        if (age := _AGE.fullmatch(text)) and int(age[1]) <= OLDEST:
-            return self._band_of(int(age[1])) | _FROM_AGE
+        if not self._dates.numbers.fill_the_column:
+            if (age := _AGE.fullmatch(text)) and int(age[1]) <= OLDEST:
+                return self._band_of(int(age[1])) | _FROM_AGE
+            if self._birth_years and _YEAR.fullmatch(text):
+                return self._band_between((int(text), 1, 1), (int(text), 12, 31))
+        if days := calendar.first_and_last(text):
+            return self._band_between(*days)
         if born := self._dates.read(text):
+            if (code := self._levels.find(born.isoformat())) is not None:
+                return code
             return self._band_of(self._age_of(born)) | _FROM_BIRTH
+        advice = self._levels.advice
+        if _YEAR.fullmatch(text):
+            years = self._dates.table.read_options.how_to_state("birth_years", True)
+            advice = f"If it is a year of birth, state {years}."
         raise WrongValue(
-            f"is no age from 0 to {OLDEST}, no full date of birth and no band. "
-            + self._levels.advice
+            f"is no age from 0 to {OLDEST}, no full date of birth and no band. {advice}"
         )
+
+    def _band_between(self, first: tuple[int, int, int], last: tuple[int, int, int]) -> int:
+        """The band of someone born on one of these days, or unknown if they differ in that."""
+        days = (date(max(year, 1), month, day) for year, month, day in (first, last))
+        oldest, youngest = (self._band_of(self._age_of(born)) for born in days)
+        return (oldest if oldest == youngest else _UNDECIDED) | _FROM_BIRTH
 
     def _age_of(self, born: date) -> int:
         day = self._day

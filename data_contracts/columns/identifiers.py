@@ -1,14 +1,18 @@
 """Identifiers: text, trimmed, and checked for the harm that number formats do to them."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from undercount.data_contracts import limits
+from undercount.data_contracts.columns.id_spelling import SpellingSurvey, ignoring
 from undercount.data_contracts.sources.base import RowBatch
 from undercount.data_contracts.sources.read_options import ReadOptions
 from undercount.data_contracts.sources.row_faults import RowFaults
-from undercount.data_contracts.spelling import INVISIBLE, tidy
+from undercount.data_contracts.vocabulary.spelling import INVISIBLE, MISSING_MARKS, tidy
+from undercount.data_contracts.vocabulary.tables.options import Verbatim
 
 _SPACES = "".join(filter(str.isspace, map(chr, range(0x3001)))) + INVISIBLE + "\0"
 _ROUNDED = r"^\d([.,]\d+)?[eE]\+\d+$|^\d[.,]\d+[eE]\d+$"
@@ -28,11 +32,17 @@ class KeyColumn:
         name: str,
         width: int,
         no_id: tuple[str, ...],
+        ignored: Sequence[str],
         read_options: ReadOptions,
         faults: RowFaults,
     ) -> None:
         self.name, self._width, self._layout, self._faults = name, width, read_options, faults
         self._no_id = pa.array(["", *map(tidy, no_id)], pa.string())
+        self._ignored = ignored
+        stated = [mark for mark in no_id if mark not in MISSING_MARKS]  # "na" can be a pseudonym
+        self._no_id_ignoring = ignoring(pa.array(["", *stated], pa.string()), ignored)
+        self.survey = SpellingSurvey()
+        self.has_letters = False  # in the last batch
         self.zero_led = False
         self.digit_lengths: set[int] = set()  # the shortest and longest number of each batch
 
@@ -49,11 +59,21 @@ class KeyColumn:
         if lowest < ord("0") and any(sign in data.tobytes() for sign in b"+.,"):
             self._refuse(batch, pc.match_substring_regex(ids, _ROUNDED), _ROUNDED_FAULT)
             ids = pc.replace_substring_regex(ids, _WHOLE_FLOAT, r"\1")
-        if highest > ord("9"):
+        self.has_letters = highest > ord("9")
+        if self.has_letters:
             self._refuse_table_parts(batch, ids)
         lengths = pc.binary_length(ids).to_numpy()
         self._faults.add(_LONG_FAULT, batch.lines[lengths > limits.IDENTIFIER_BYTES], self.name)
         present = ~_mask(pc.is_in(ids, self._no_id)) & (lengths <= limits.IDENTIFIER_BYTES)
+        only_digits = ord("0") <= lowest and highest <= ord("9")
+        self.survey.glance(ids)
+        if self._ignored:
+            # Without its punctuation, 1-11-1987 would be 11-1-1987.
+            if not (only_digits or self.survey.dates):
+                ids = ignoring(ids, self._ignored)
+                lengths = pc.binary_length(ids).to_numpy()
+            present &= ~_mask(pc.is_in(ids, self._no_id_ignoring))
+        self.survey.add(ids if only_digits or present.all() else ids.filter(present), only_digits)
         return self._padded(ids, _mask(pc.ascii_is_decimal(ids)) & present, lengths), present
 
     def _padded(
@@ -74,7 +94,7 @@ class KeyColumn:
         header = "the column's name again, as when files are joined. Remove those rows."
         self._refuse(batch, pc.equal(ids, self.name), header)
         last = pc.match_substring_regex(ids[-_FOOTER_ROWS:], _FOOTER)
-        advice = self._layout.how_to_state("footer_rows", "N")
+        advice = self._layout.how_to_state("footer_rows", Verbatim("N"))
         footer = f"a total or a note for an identifier. Remove it, or state {advice}."
         self._faults.add(footer, batch.lines[-_FOOTER_ROWS:][_mask(last)], self.name)
 
@@ -91,6 +111,20 @@ _LONG_FAULT = f"an identifier of over {limits.IDENTIFIER_BYTES} bytes, the limit
 
 def _mask(flags: pa.BooleanArray) -> np.ndarray:
     return flags.to_numpy(zero_copy_only=False)
+
+
+def failing_their_check(ids: pa.StringArray, check: str) -> np.ndarray:
+    """Which identifiers are not all digits, or have a wrong check digit."""
+    from stdnum import luhn
+    from stdnum.nl import bsn
+
+    checksums: dict[str, Callable[[str], int]] = {
+        "luhn": luhn.checksum,
+        "eleven": lambda number: len(number) > 9 or bsn.checksum(number.zfill(9)),
+    }
+    failing = ~_mask(pc.ascii_is_decimal(ids))
+    failing[~failing] = list(map(checksums[check], ids.filter(~failing).to_pylist()))
+    return failing
 
 
 def joined(parts: list[pa.StringArray]) -> pa.StringArray:

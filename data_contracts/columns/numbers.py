@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
-from undercount.data_contracts.columns.coder import Coder, WrongValue
+from undercount.data_contracts.columns.coder import Coder
 from undercount.data_contracts.sources.base import RowBatch, TableReader
-from undercount.data_contracts.spelling import tidy
+from undercount.data_contracts.vocabulary.spelling import WrongValue, tidy
 
 _LARGEST = 1e15
 
@@ -48,7 +48,7 @@ class CountCoder(Coder):
     def code(self, batch: RowBatch, people: object = None) -> np.ndarray:
         codes = super().code(batch)
         first, last = np.array(self._readings)[codes].T
-        settle = self._table.read_options.how_to_state("decimal", '"."')
+        settle = self._table.read_options.how_to_state("decimal", ".")
         cases = (
             (np.isnan(last), "a decimal point or thousands commas, unlike other rows. " + _ONE_WAY),
             (

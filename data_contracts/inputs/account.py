@@ -7,6 +7,7 @@ from itertools import combinations
 import pandas as pd
 
 from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.tables.reading import Reading
 
 REASONS = ("no_identifier", "duplicate", "filtered", "outside_spell", "out_of_scope")
 DISAGREEMENTS = {
@@ -31,9 +32,14 @@ class Linked:
     overlaps: pd.DataFrame  # register, other, people
     disagreements: pd.DataFrame  # the DISAGREEMENTS; register = other where one contradicts itself
     unknowns: pd.DataFrame  # register, covariate, people, unknown, share
-    checksums: dict[str, str]  # the SHA-256 of each file that was read
-    digests: dict[str, str]  # the same, but of this year's part where one table holds all years
+    inputs: dict[str, tuple[str, str]]  # the path and the SHA-256 of each file or query
+    digests: dict[str, str]  # by source; of this year's part where one table holds all years
     warnings: list[str]
+    reading: Reading | None = None  # of [counts]
+
+    @property
+    def checksums(self) -> dict[str, str]:
+        return {name: checksum for name, (_, checksum) in self.inputs.items()}
 
     def frames(self) -> dict[str, pd.DataFrame]:
         return {

@@ -1,11 +1,21 @@
-"""Which years' files have arrived, and what is in them, without linking."""
+"""Which years' registers have arrived or are gone, and what is in them, without linking."""
 
-from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
-from undercount.data_contracts.inputs.yearly_counts import CountsReader
-from undercount.data_contracts.sources.input_file import InputFile
+import numpy as np
+
+from undercount.data_contracts.columns.years import year_coder
+from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.inputs.supply import (
+    FileSupply,
+    QuerySupply,
+    Session,
+    Supply,
+    supply_of,
+)
+from undercount.data_contracts.inputs.yearly_counts import CountsReader, year_column
+from undercount.data_contracts.sources.header import Wanted
 from undercount.data_contracts.study.sections import OpenYears
 from undercount.data_contracts.study.study import Study
 
@@ -16,6 +26,16 @@ class Deliveries:
     missing: dict[int, list[str]]  # for every other year, what has not arrived
 
 
+@dataclass(frozen=True)
+class _Arrival:
+    """One source in one year."""
+
+    missing: list[str] = field(default_factory=list)
+    own: bool = True  # what serves every year alike says nothing about the arrival of one
+    begun: bool = True
+    gone: bool = False
+
+
 def delivered_years(study: Study) -> Deliveries:
     """The study's years. Open-ended ones run to the last of which anything has arrived."""
     years = study.years
@@ -24,58 +44,115 @@ def delivered_years(study: Study) -> Deliveries:
         candidates = [year for year in range(years.first, last + 1) if year in years]
     else:
         candidates = list(years)
-    arrivals = _Arrivals(study)
-    missing = {year: arrivals.missing(year) for year in candidates}
+    with Session() as session:
+        arrivals = _Arrivals(study, session)
+        found = {year: arrivals.of(year) for year in candidates}
     if isinstance(years, OpenYears):
-        while len(candidates) > 1 and not arrivals.begun(candidates[-1]):
+        while len(candidates) > 1 and not _begun(study, candidates[-1], found[candidates[-1]]):
             candidates.pop()
+    missing = {year: [what for each in found[year] for what in each.missing] for year in candidates}
     return Deliveries(
         tuple(year for year in candidates if not missing[year]),
         {year: missing[year] for year in candidates if missing[year]},
     )
 
 
+def _begun(study: Study, year: int, arrivals: list[_Arrival]) -> bool:
+    own = [each.begun for each in arrivals if each.own]
+    return any(own) if own else study.reference_day(year) <= date.today()
+
+
+def all_gone(study: Study, year: int) -> bool:
+    """Whether the year's registers are destroyed. One that serves every year outlives them."""
+    with Session() as session:
+        arrivals = _Arrivals(study, session).of(year)
+    return all(each.gone for each in [each for each in arrivals if each.own] or arrivals)
+
+
 class _Arrivals:
-    def __init__(self, study: Study) -> None:
-        self._study = study
-        self._years_in: dict[str, set[int]] = {}
+    def __init__(self, study: Study, session: Session) -> None:
+        self._study, self._session = study, session
+        self._open_ended = isinstance(study.years, OpenYears)
+        self._years_in: dict[tuple[str, str, str | None], set[int] | None] = {}
 
-    def missing(self, year: int) -> list[str]:
-        study = self._study
-        paths = [
-            path
-            for name, source in study.sources.items()
-            for path in source.files(name, year).values()
+    def of(self, year: int) -> list[_Arrival]:
+        supplies = (supply_of(self._study, n, year, self._session) for n in self._study.sources)
+        return [
+            self._of_files(each) if isinstance(each, FileSupply) else self._of_query(each)
+            for each in supplies
         ]
-        absent = [path for path in paths if not (study.folder / path).exists()]
-        if absent or not (study.counts and study.counts.holds_all_years(year)):
-            return absent
-        if paths[0] not in self._years_in:
-            with ExitStack() as files:
-                self._years_in[paths[0]] = CountsReader(study, year, files).years()
-        return [] if year in self._years_in[paths[0]] else [f"rows for {year} in {paths[0]}"]
 
-    def begun(self, year: int) -> bool:
-        """A file that serves every year says nothing about the arrival of one."""
-        study = self._study
-        if study.counts:
-            return not self.missing(year)
-        paths = study.input_paths(year)
-        own = [
-            paths[name] for name, each in study.registers.items() if not each.holds_all_years(year)
-        ]
-        return (
-            any(path.exists() for path in own) if own else study.reference_day(year) <= date.today()
-        )
+    def _of_files(self, files: FileSupply) -> _Arrival:
+        settings, year = files.settings, files.year
+        if self._open_ended and files.can_grow and not (settings.parts or settings.complete_from):
+            state = files.read_options.how_to_state
+            raise InputError(
+                f"{files.shown}: can be any number of files, and `years` is open-ended. Say when "
+                f"a year is complete, as in {state('parts', 12)} or "
+                f"{state('complete_from', '{year+1}-03-01')}."
+            )
+        own = not files.source.holds_all_years(year) or self._by_column(files)
+        if missing := files.missing():
+            shared = files.source.holds_all_years(year)
+            return _Arrival(missing, own, not (files.is_absent or shared), files.is_absent)
+        if self._lacks_rows(files):
+            return _Arrival([f"rows for {year} in {files.shown}"], begun=False, gone=True)
+        said = settings.parts or settings.complete_from
+        if self._open_ended and settings.year_from and not said and year >= date.today().year:
+            return _Arrival([f"the rest of the year in {files.shown}"])
+        return _Arrival(own=own)
+
+    def _of_query(self, query: QuerySupply) -> _Arrival:
+        """Neither a database that is down nor an empty answer shows that records are destroyed."""
+        year = query.year
+        if year in query.settings.gone:
+            return _Arrival([f"the rows of {query.shown}, which are `gone`"], gone=True)
+        own = not query.source.holds_all_years(year) or self._by_column(query)
+        if waiting := query.not_yet():
+            return _Arrival(waiting, own, begun=False)
+        if self._open_ended and own and (query.is_empty or self._lacks_rows(query)):
+            rows = f"rows for {year} in {query.shown} (if they are destroyed, add {year} to `gone`)"
+            return _Arrival([rows], begun=False)
+        return _Arrival(own=own)
+
+    def _by_column(self, supply: Supply) -> bool:
+        return bool(self._study.counts or supply.settings.year_from)
+
+    def _lacks_rows(self, supply: Supply) -> bool:
+        if not (supply.source.holds_all_years(supply.year) and self._by_column(supply)):
+            return False
+        key = supply.name, supply.shown, supply.source.span_of(supply.year)
+        if key not in self._years_in:
+            self._years_in[key] = self._years(supply)
+        return supply.year not in (self._years_in[key] or {supply.year})
+
+    def _years(self, supply: Supply) -> set[int] | None:
+        """The years that a table has rows for. None where linking will say what is wrong."""
+        column = year_column(supply.settings)
+        lists = getattr(supply.settings, "id", None) or CountsReader.list_columns(supply)
+        try:
+            table = supply.open(Wanted(dict.fromkeys([*lists, column], ""), dated=(column,)))
+            coder = year_coder(
+                table, column, supply.settings, self._study.reference_day(supply.year)
+            )
+            faults = table.row_faults()
+            years = {y for batch in table.batches(faults) for y in np.unique(coder.code(batch))}
+        except InputError:
+            return None
+        coder.report(faults)
+        return None if faults else {0, *map(int, years)}
+
+
+def delivered_content(study: Study, year: int) -> dict[str, str]:
+    """The digest of each source as a whole."""
+    with Session() as session:
+        supplies = [supply_of(study, name, year, session) for name in study.sources]
+        return {key: digest for each in supplies for key, digest in each.digests().items()}
 
 
 def input_digests(study: Study, year: int) -> dict[str, str]:
     """What `Linked.digests` would be if the year were linked now."""
-    if study.counts and study.counts.holds_all_years(year):
-        with ExitStack() as files:
-            return CountsReader(study, year, files).linked().digests
-    return {
-        key: InputFile(study.folder / path, path).checksum
-        for name, source in study.sources.items()
-        for key, path in source.files(name, year).items()
-    }
+    if not (study.counts and study.counts.holds_all_years(year)):
+        return delivered_content(study, year)
+    with Session() as session:
+        return CountsReader(study, year, session).linked().digests

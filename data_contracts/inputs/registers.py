@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,13 +11,18 @@ import pyarrow.compute as pc
 from undercount.data_contracts.columns.coder import Coder
 from undercount.data_contracts.columns.covariates import covariate_coder
 from undercount.data_contracts.columns.dates import day_coder
-from undercount.data_contracts.columns.identifiers import KeyColumn, joined
+from undercount.data_contracts.columns.identifiers import KeyColumn, failing_their_check, joined
+from undercount.data_contracts.columns.years import year_coder
+from undercount.data_contracts.inputs.checks.all_years import same_records
+from undercount.data_contracts.inputs.checks.notes import notes_among
+from undercount.data_contracts.inputs.checks.spells import SpellDoubts
+from undercount.data_contracts.inputs.supply import Session, supply_of
 from undercount.data_contracts.sources.base import RowBatch
-from undercount.data_contracts.sources.detect import open_table
 from undercount.data_contracts.sources.header import Wanted
-from undercount.data_contracts.sources.input_file import open_files
-from undercount.data_contracts.spelling import MISSING_MARKS, fold, spellings
 from undercount.data_contracts.study.study import Study
+from undercount.data_contracts.vocabulary.spelling import MISSING_MARKS
+from undercount.data_contracts.vocabulary.tables.levels import Kept
+from undercount.data_contracts.vocabulary.tables.options import Verbatim
 
 _SAMPLE_IDENTIFIERS = 1000
 
@@ -29,78 +33,74 @@ class Records:
 
     key: list[pa.StringArray]
     codes: dict[str, np.ndarray]
+    lines: np.ndarray
 
 
 class RegisterReader:
-    def __init__(self, study: Study, name: str, year: int, files: ExitStack) -> None:
-        self.name = name
+    def __init__(self, study: Study, name: str, year: int, session: Session) -> None:
+        self.name, self._year = name, year
         self.settings = study.registers[name].in_year(year)
-        self.read_options = study.read_options(name, year)
+        self.ignored = study.id_ignore(year)
+        self.supply = supply_of(study, name, year, session)
+        self.read_options = self.supply.read_options
         self._day = study.reference_day(year)
         self._covariates = {
             name: covariate
             for name, covariate in study.covariates.items()
             if name not in self.settings.lacks
         }
-        self.files = open_files(study.folder, study.registers[name].files(name, year), files)
-        self.file, *catalog = self.files.values()
-        self._table = open_table(self.file, self.read_options, self._wanted(), *catalog)
+        dated = self.settings.dates if isinstance(self.settings.dates, dict) else {}
+        self._dated_key = [column for column in self.settings.id if column in dated]
+        self._table = self.supply.open(self._wanted())
+        self.file = self._table.file
+        self._of_all_years = same_records(self.supply, self._table)
         self._start()
 
     def _wanted(self) -> Wanted:
         settings, under = self.settings, f"under [{self.read_options.section}]"
+        year_from = [settings.year_from] if settings.year_from else []
+        keys = {"id": settings.id, "keep": settings.keep, "spell": settings.spell}
         required = {
             column: f"Correct `{key}` {under}."
-            for key in ("id", "keep", "spell")
-            for column in getattr(settings, key)
+            for key, columns in (*keys.items(), ("year_from", year_from))
+            for column in columns
         }
-        for name in self._covariates:
+        dated = [*settings.spell, *year_from]
+        for name, covariate in self._covariates.items():
             advice = f'Name the column of {name} in `columns`, or add "{name}" to `lacks`, {under}.'
-            required.setdefault(settings.columns.get(name, name), advice)
-        return Wanted(required)
+            required.setdefault(column := settings.columns.get(name, name), advice)
+            dated += [column] * bool(covariate.bands)
+        as_text = {*settings.id, *settings.keep}
+        return Wanted(required, dated=(*self._dated_key, *(c for c in dated if c not in as_text)))
 
     def _start(self) -> None:
-        settings, table = self.settings, self._table
+        settings, table, day = self.settings, self._table, self._day
         self.tally: Counter[str] = Counter()
         self.passed = 0  # counted apart from the drops, so that the link contract checks both
         self._faults, self._warnings = table.row_faults(), table.row_faults()
         self._sample: list[str] = []
-        self._kept_values: set[tuple[str, str]] = set()
         # A part of a longer key may well be "NA", as initials or a country.
         marks = MISSING_MARKS if len(settings.id) == 1 else ()
         no_id = marks if settings.no_id is None else settings.no_id
         self.key = [
-            KeyColumn(column, width, no_id, self.read_options, self._faults)
+            KeyColumn(column, width, no_id, self.ignored, self.read_options, self._faults)
             for column, width in zip(
                 settings.id, settings.id_width or [0] * len(settings.id), strict=True
             )
         ]
-        dated = settings.dates if isinstance(settings.dates, dict) else {}
-        self._key_dates = [self._day_coder(c) for c in settings.id if c in dated]
-        self._filters = [self._filter(column, values) for column, values in settings.keep.items()]
-        self._spell = [self._day_coder(c) for c in settings.spell]
-        self._coders = {}
-        for name, covariate in self._covariates.items():
-            form = self._date_form(settings.columns.get(name, name))
-            self._coders[name] = covariate_coder(name, covariate, settings, table, self._day, form)
-
-    def _day_coder(self, column: str) -> Coder:
-        empty = self.settings.unknown.get(column, ())
-        return day_coder(self._table, column, self._date_form(column), empty)
-
-    def _date_form(self, column: str) -> str | None:
-        dates = self.settings.dates
-        return dates.get(column) if isinstance(dates, dict) else dates
-
-    def _filter(self, column: str, values: tuple[str, ...]) -> Coder:
-        wanted, labels = set(map(fold, values)), self._table.labels.get(column, {})
-
-        def keeps(value: str) -> int:
-            found = wanted.intersection((*spellings(value), fold(labels.get(value, value))))
-            self._kept_values.update((column, each) for each in found)
-            return bool(found)
-
-        return Coder(column, keeps)
+        self._key_dates = [day_coder(table, column, settings, day) for column in self._dated_key]
+        self._kept = {
+            column: Kept(column, values, table.labels.get(column, {}))
+            for column, values in settings.keep.items()
+        }
+        self._filters = [Coder(column, kept.code) for column, kept in self._kept.items()]
+        self._years = [year_coder(table, c, settings, day) for c in [settings.year_from] if c]
+        self._spell = [day_coder(table, column, settings, day) for column in settings.spell]
+        self._spell_doubts = SpellDoubts(table, settings)
+        self._coders = {
+            name: covariate_coder(name, covariate, settings, table, day)
+            for name, covariate in self._covariates.items()
+        }
 
     def records(self) -> Iterator[Records]:
         """Read the file from the top. `tally`, `faults` and `warnings` then describe that pass."""
@@ -110,12 +110,16 @@ class RegisterReader:
             batch = self._identified(batch)
             for coder in self._filters:
                 batch = self._drop(batch, coder.code(batch) == 1, "filtered")
+            for coder in self._years:
+                batch = self._drop(batch, self._is_of_the_year(coder, batch), "filtered")
             if self._spell:
                 batch = self._drop(batch, self._covers_the_day(batch), "outside_spell")
             key = [batch.columns[_key_name(column)] for column in self.key]
+            self._check_digits(key[0], batch.lines)
             people = joined(key)
             self.passed += len(people)
-            yield Records(key, {n: coder.code(batch, people) for n, coder in self._coders.items()})
+            codes = {name: coder.code(batch, people) for name, coder in self._coders.items()}
+            yield Records(key, codes, batch.lines)
             if any(coder.hopeless for coder in self._all_coders()):
                 self._faults.cut_short = True
                 return
@@ -128,19 +132,50 @@ class RegisterReader:
         key = dict(zip(map(_key_name, self.key), parts, strict=True))
         batch = RowBatch({**batch.columns, **key}, batch.lines)
         batch = self._drop(batch, np.logical_and.reduce(present), "no_identifier")
+        self._refuse_notes(batch)
         if not self._sample:
             for name in key:
                 self._sample += batch.columns[name][:_SAMPLE_IDENTIFIERS].to_pylist()
         return batch
 
+    def _refuse_notes(self, batch: RowBatch) -> None:
+        """Under a longer key or a filter, a note is dropped like any record that lacks a value."""
+        settings, column = self.settings, self.key[0]
+        dropped = len(self.key) > 1 or self._filters or self._years
+        if dropped or settings.query or settings.allow_odd_ids or not column.has_letters:
+            return
+        others = [batch.columns[name] for name in self._table.wanted.names if name != column.name]
+        state = self.read_options.how_to_state
+        self._faults.add(
+            "words for an identifier, unlike the other rows, and nothing else. For notes or totals "
+            f"below the table, state {state('footer_rows', Verbatim('N'))}, and elsewhere list "
+            f"them in `no_id`. If they are people, state {state('allow_odd_ids', True)}.",
+            batch.lines[notes_among(batch.columns[column.name], others, self._sample)],
+            column.name,
+        )
+
+    def _check_digits(self, ids: pa.StringArray, lines: np.ndarray) -> None:
+        if check := self.settings.id_check:
+            self._warnings.add(
+                f"an identifier that fails its check digit ({check}). Such a record links to "
+                "nobody, which makes the estimate too high. Have it corrected at the source.",
+                lines[failing_their_check(ids, check)],
+                self.key[0].name,
+            )
+
+    def _people(self, batch: RowBatch) -> pa.StringArray:
+        return joined([batch.columns[_key_name(column)] for column in self.key])
+
+    def _is_of_the_year(self, coder: Coder, batch: RowBatch) -> np.ndarray:
+        years = coder.code(batch, self._people(batch))
+        undated = "no year or date. Such a record counts in no year."
+        self._warnings.add(undated, batch.lines[years == 0], coder.column)
+        return years == self._year
+
     def _covers_the_day(self, batch: RowBatch) -> np.ndarray:
-        people = joined([batch.columns[_key_name(column)] for column in self.key])
+        people, day = self._people(batch), self._day.toordinal()
         start, end = (coder.code(batch, people) for coder in self._spell)
-        day, column = self._day.toordinal(), self._spell[0].column
-        no_start = "no start. Such a spell is taken to have begun before the reference date."
-        self._warnings.add(no_start, batch.lines[start == 0], column)
-        reversed_spell = "a start after its end. Such a spell covers no day."
-        self._warnings.add(reversed_spell, batch.lines[(end > 0) & (end < start)], column)
+        self._spell_doubts.add(start, end, batch.lines)
         return (start <= day) & ((end == 0) | (day <= end))
 
     def _drop(self, batch: RowBatch, stays: np.ndarray, reason: str) -> RowBatch:
@@ -148,23 +183,30 @@ class RegisterReader:
         return batch.where(stays)
 
     def _all_coders(self) -> list[Coder]:
-        return [*self._key_dates, *self._spell, *self._coders.values()]
+        return [*self._key_dates, *self._years, *self._spell, *self._coders.values()]
+
+    def place(self, line: int) -> str:
+        return self._faults.place(line)
 
     def faults(self) -> list[str]:
         """Call once, after a pass."""
         for coder in self._all_coders():
             coder.report(self._faults, self._sample)
-        return self._faults.sentences()
+        if self._spell:
+            self._spell_doubts.report(self._faults)
+        return self._faults.sentences() + self._of_all_years[0]
 
     def warnings(self) -> list[str]:
-        unseen = [
-            f'{self.file.shown}: column "{column}" never has the value "{value}", which `keep` '
-            "asks for. Check whether its codes have changed."
-            for column, values in self.settings.keep.items()
-            for value in values
-            if (column, fold(value)) not in self._kept_values
+        unmet = (warning for kept in self._kept.values() for warning in kept.warnings())
+        found = [
+            *self._spell_doubts.warnings.sentences(),
+            *self._warnings.sentences(),
+            *(warning for coder in self._all_coders() for warning in coder.warnings()),
+            *(f"{self.file.shown}: {warning}" for warning in unmet),
+            *(f"{copy} Check that no part was delivered twice." for copy in self.supply.copies()),
+            *self._of_all_years[1],
         ]
-        return self._warnings.sentences() + unseen
+        return list(dict.fromkeys(found))
 
 
 def _key_name(column: KeyColumn) -> str:

@@ -1,74 +1,99 @@
 """A study that starts from [counts]: one year of its table, in the form that linking gives."""
 
 import hashlib
-import re
 from collections.abc import Iterator
-from contextlib import ExitStack
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
 
-from undercount.data_contracts.columns.coder import Coder, WrongValue
+from undercount.data_contracts.columns.coder import Coder
 from undercount.data_contracts.columns.covariates import covariate_coder
-from undercount.data_contracts.inputs import account, linked_table
+from undercount.data_contracts.columns.years import year_coder
+from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.inputs import account
+from undercount.data_contracts.inputs.supply import Session, Supply, supply_of
+from undercount.data_contracts.inputs.table_rows import TableRows, table_columns
 from undercount.data_contracts.sources.base import RowBatch
-from undercount.data_contracts.sources.detect import open_table
-from undercount.data_contracts.sources.input_file import open_files
 from undercount.data_contracts.sources.row_faults import RowFaults
-from undercount.data_contracts.spelling import spellings
+from undercount.data_contracts.study.sections import Source
 from undercount.data_contracts.study.study import Study
+from undercount.data_contracts.vocabulary.tables.coding import Tally, in_order, named
+from undercount.data_contracts.vocabulary.tables.lists import ListCoding
+from undercount.data_contracts.vocabulary.tables.options import TableOptions
+
+
+def year_column(settings: Source) -> str:
+    return settings.year_from or settings.columns.get("year", "year")
+
+
+def _options(supply: Supply) -> TableOptions:
+    shared = {each.name for each in fields(TableOptions)} - {"unknown"}
+    return TableOptions(**{key: value for key, value in supply.settings if key in shared})
+
+
+def _lists(supply: Supply) -> ListCoding:
+    front, columns = supply.read_options.front, supply.settings.columns
+    return ListCoding(supply.study.lists, _options(supply), front, columns)
 
 
 class CountsReader:
-    def __init__(self, study: Study, year: int, files: ExitStack) -> None:
-        assert study.counts is not None
+    def __init__(self, study: Study, year: int, session: Session) -> None:
         self._study, self._year = study, year
-        self._settings = study.counts.in_year(year)
-        self._files = open_files(study.folder, study.counts.files("counts", year), files)
-        read_options = study.read_options("counts", year)
-        advice = (
-            f"Correct its name, or name its column in `columns` under [{read_options.section}]."
-        )
-        required = dict.fromkeys(map(self._column, (*study.lists, *study.covariates)), advice)
-        self._shared = study.counts.holds_all_years(year)
+        self._supply = supply = supply_of(study, "counts", year, session)
+        self._lists, self._options = _lists(supply), _options(supply)
+        self._shared = supply.source.holds_all_years(year)
+        self._years = year_column(supply.settings)
+        front = supply.read_options.front
+        advice = f"Correct its name, or name its column in `columns` under [{front.section}]."
+        columns = [supply.settings.columns.get(name, name) for name in study.covariates]
+        required = dict.fromkeys(columns, advice)
         # A study of one year needs no column to tell it from the others.
-        if self._shared and study.years != (year,):
-            required[self._column("year")] = "Add it, or put {year} in the path. " + advice
-        wanted = linked_table.wanted_with_count(
-            required, self._settings.count, self._column("year")
-        )
-        file, *catalog = self._files.values()
-        self._table = open_table(file, read_options, wanted, *catalog)
-        self._years = Coder(self._column("year"), _year_of)
+        if (self._shared and study.years != (year,)) or supply.settings.year_from:
+            own = "use :year in the query" if supply.settings.query else "put {year} in the path"
+            required[self._years] = f"Add it, or {own}, or name its column in `year_from`."
+        wanted = table_columns(self._lists, required, self._options, front, advice, [self._years])
+        self._table = supply.open(replace(wanted, dated=(self._years,)))
 
-    def _column(self, name: str) -> str:
-        return self._settings.columns.get(name, name)
+    @staticmethod
+    def list_columns(supply: Supply) -> list[str]:
+        return _lists(supply).columns
 
-    def years(self) -> set[int]:
-        """The years that the table has rows for."""
-        if self._years.column not in self._table.positions:
-            return {self._year}
-        batches = self._table.batches(self._table.row_faults())
-        return {year for batch in batches for year in np.unique(self._years.code(batch)).tolist()}
+    def _tally(self, shown: str) -> tuple[Tally, list[str]]:
+        study, table, supply = self._study, self._table, self._supply
+        if not self._options.allow_sums and (copies := supply.copies()):
+            advice = supply.read_options.how_to_state("allow_sums", True)
+            raise InputError(*(f"{copy} Remove one, or state {advice}." for copy in copies))
+        day = study.reference_day(self._year)
+        coders = {
+            name: covariate_coder(name, covariate, supply.settings, table, day)
+            for name, covariate in study.covariates.items()
+        }
+        rows = TableRows(table, self._lists, coders, self._options, self._in_scope)
+        faults = table.row_faults()
+        years = year_coder(table, self._years, supply.settings, day)
+        tally = rows.tally(self._rows_of_the_year(years, faults), faults, shown)
+        return tally, [doubt for coder in (years, *coders.values()) for doubt in coder.warnings()]
+
+    def _in_scope(self, covariate: str, codes: np.ndarray) -> np.ndarray:
+        return codes <= len(self._study.levels[covariate])
+
+    def _inside(self, frame: pd.DataFrame) -> np.ndarray:
+        inside = np.ones(len(frame), bool)
+        for name in self._study.covariates:
+            inside &= self._in_scope(name, frame[name].to_numpy())
+        return inside
 
     def linked(self) -> account.Linked:
-        study, shown = self._study, self._table.file.shown
-        coders = {
-            name: linked_table.list_coder(self._table, self._column(name)) for name in study.lists
-        }
-        day = study.reference_day(self._year)
-        for name, covariate in study.covariates.items():
-            coders[name] = covariate_coder(name, covariate, self._settings, self._table, day, None)
-        faults = self._table.row_faults()
-        batches = self._rows_of_the_year(faults)
-        frame, warnings = linked_table.count_rows(
-            self._table, batches, faults, coders, self._settings.count
-        )
-        read = linked_table.only_listed(frame, study.lists, f"{shown}, {self._year}", warnings)
-        read = linked_table.in_order(read[read["count"] > 0], list(coders))
-        inside = np.ones(len(read), bool)
-        for name, levels in study.levels.items():
-            inside &= read[name].to_numpy() <= len(levels)
+        study, shown = self._study, f"{self._table.file.shown}, {self._year}"
+        tally, doubts = self._tally(shown)
+        listed = tally.listed(study.lists)
+        warnings = [*tally.warnings, *tally.left_out(~listed, "on no list")]
+        read = tally.codes[listed & (tally.codes["count"] > 0)]
+        if read.empty:
+            raise InputError(f"{shown}: has nobody on any list. Check the lists and the counts.")
+        read = in_order(read, [*study.lists, *study.covariates])
+        inside = self._inside(read)
         if not inside.any():
             raise self._table.file.fault(
                 f"has nobody in scope in {self._year}. Check the covariates."
@@ -82,7 +107,6 @@ class CountsReader:
             }
             for name in study.lists
         }
-        checksums = {name: file.checksum for name, file in self._files.items()}
         own_part = {"counts": hashlib.sha256(read.to_csv(lineterminator="\n").encode()).hexdigest()}
         return account.Linked(
             counts=counts,
@@ -90,27 +114,28 @@ class CountsReader:
             overlaps=account.overlaps_frame(counts, study.lists),
             disagreements=account.disagreements_frame([]),
             unknowns=account.unknowns_frame(counts, list(study.covariates)),
-            checksums=checksums,
-            digests=checksums | (own_part if self._shared else {}),
-            warnings=warnings,
+            inputs=self._supply.inputs(),
+            digests=self._supply.digests() | (own_part if self._shared else {}),
+            warnings=[*(f"{shown}: {warning}" for warning in warnings), *doubts],
+            reading=tally.reading(study.lists, self._inside(tally.codes)),
         )
 
-    def _rows_of_the_year(self, faults: RowFaults) -> Iterator[RowBatch]:
-        if self._years.column not in self._table.positions:
-            yield from self._table.batches(faults)
-            return
-        found = False
+    def _rows_of_the_year(self, years: Coder, faults: RowFaults) -> Iterator[RowBatch]:
+        found, dated = False, years.column in self._table.positions
         for batch in self._table.batches(faults):
-            own = self._years.code(batch) == self._year
-            if own.any():
+            if dated:
+                batch = batch.where(years.code(batch) == self._year)
+            if len(batch.lines):
                 found = True
-                yield batch.where(own)
-            if self._years.hopeless:
+                yield batch
+            if years.hopeless:
                 break
-        self._years.report(faults)
+        years.report(faults)
         if not (found or faults):
+            advice = "Add them, or take the year out of `years`."
             raise self._table.file.fault(
-                f"has no rows for {self._year}. Add them, or take the year out of `years`."
+                f"has no rows for {self._year}. "
+                + (self._supply.if_empty if self._supply.settings.query else advice)
             )
 
 
@@ -118,11 +143,5 @@ def with_levels(coded: pd.DataFrame, study: Study) -> pd.DataFrame:
     """Counts whose covariates are codes, as counts.csv holds them."""
     counts = coded.reset_index(drop=True)
     for name, levels in study.levels.items():
-        counts[name] = linked_table.named(counts[name], levels)
+        counts[name] = named(counts[name], levels)
     return counts
-
-
-def _year_of(value: str) -> int:
-    if not re.fullmatch(r"[0-9]{4}", text := spellings(value)[-1]):
-        raise WrongValue("is no year. Write it with four digits.")
-    return int(text)

@@ -1,7 +1,7 @@
 """What every format gives: the wanted columns, as text, a batch of rows at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from undercount.data_contracts import limits
 from undercount.data_contracts.errors import InputError, can_pass, is_ours, own_fault
 from undercount.data_contracts.sources.header import Wanted
-from undercount.data_contracts.sources.input_file import InputFile
+from undercount.data_contracts.sources.input_file import Origin, StoredBytes
 from undercount.data_contracts.sources.read_options import ReadOptions
 from undercount.data_contracts.sources.row_faults import RowFaults
 
@@ -38,22 +39,52 @@ class RowBatch:
         return RowBatch(columns, self.lines[mask])
 
 
+@contextmanager
+def guarded(file: Origin, kind: str) -> Iterator[None]:
+    """Reword whatever a library says of a damaged file, since it may quote a record."""
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:  # a panic in a Rust library is no Exception
+        if can_pass(error):
+            raise
+        if is_ours(error):
+            raise InputError(own_fault(error, file.shown)) from None
+        if isinstance(error, MemoryError):
+            raise file.fault(
+                "needs more memory than there is. Free some, or use CSV or Parquet, which are "
+                "read in parts."
+            ) from None
+        raise file.fault(
+            f"cannot be read as {kind}. It may be damaged, cut short or protected by a password. "
+            "Ask for a new copy."
+        ) from None
+
+
 class TableReader(ABC):
-    """An opened file whose header has been found."""
+    """An opened table whose header has been found."""
 
     unit = "row"
+    in_memory = False
 
-    def __init__(self, file: InputFile, read_options: ReadOptions, wanted: Wanted) -> None:
-        self.file, self.read_options = file, read_options
+    def __init__(self, file: Origin, read_options: ReadOptions, wanted: Wanted) -> None:
+        self.file, self.read_options, self.wanted = file, read_options, wanted
+        self.header: list[str] = []
         self.labels: dict[str, dict[str, str]] = {}  # column -> code -> value label
-        with self._guarded():
+        self.epoch: str | None = None  # of its day numbers, where the format has one of its own
+        with guarded(file, self.kind):
             self.positions = self._find_columns(wanted)
+
+    @property
+    def unused(self) -> list[str]:
+        return [name for name in self.positions if name not in self.wanted.names]
 
     def batches(self, faults: RowFaults) -> Iterator[RowBatch]:
         """The rows that are not empty, from the top. Rows of the wrong shape go to `faults`."""
         batches = self._read(faults)
         # The next batch is parsed on another core while the caller works on this one.
-        with self._guarded(), ThreadPoolExecutor(1) as parser:
+        with guarded(self.file, self.kind), ThreadPoolExecutor(1) as parser:
             following = parser.submit(next, batches, None)
             while (batch := following.result()) is not None:
                 following = parser.submit(next, batches, None)
@@ -75,27 +106,26 @@ class TableReader(ABC):
     @abstractmethod
     def _read(self, faults: RowFaults) -> Iterator[RowBatch]: ...
 
-    @contextmanager
-    def _guarded(self) -> Iterator[None]:
-        """Reword whatever a library says of a damaged file, since it may quote a record."""
-        try:
-            yield
-        except (InputError, KeyboardInterrupt, SystemExit, GeneratorExit):
-            raise
-        except BaseException as error:  # a panic in a Rust library is no Exception
-            if can_pass(error):
-                raise
-            if is_ours(error):
-                raise InputError(own_fault(error, self.file.shown)) from None
-            if isinstance(error, MemoryError):
+    def _positions(self, header: Sequence[str], headless: str = "") -> dict[str, int]:
+        self.header = list(header)
+        return self.wanted.positions(header, self.file, headless)
+
+
+class FileReader(TableReader):
+    file: StoredBytes
+
+    def _headless(self) -> str:
+        advice = self.read_options.how_to_state("header", [*self.wanted.required, "..."])
+        return f" If it has no header, name its columns in their order, as in {advice}."
+
+    def _refuse_late_header(self, rows: Iterable[Sequence[str]]) -> None:
+        for number, row in enumerate(rows, start=1):
+            if self.wanted.all_in(row):
+                advice = self.read_options.how_to_state("header_row", number)
                 raise self.file.fault(
-                    "needs more memory than there is. Free some, or use CSV or Parquet, which "
-                    "are read in parts."
-                ) from None
-            raise self.file.fault(
-                f"cannot be read as {self.kind}. It may be damaged, cut short or protected by a "
-                "password. Ask for a new copy."
-            ) from None
+                    f"has its header in {self.unit} {number}, below the first {limits.TITLE_ROWS} "
+                    f"that are searched. State {advice}."
+                )
 
     def _too_many_fields(self) -> str:
         return (

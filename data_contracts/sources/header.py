@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from undercount.data_contracts import limits
 from undercount.data_contracts.errors import InputError
-from undercount.data_contracts.sources.input_file import InputFile
-from undercount.data_contracts.spelling import fold, tidy
+from undercount.data_contracts.sources.input_file import Origin
+from undercount.data_contracts.vocabulary.spelling import fold, tidy
 from undercount.data_contracts.vocabulary.suggestions import did_you_mean, listing
+from undercount.data_contracts.vocabulary.tables.options import UNUSED_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,12 @@ class Wanted:
 
     required: Mapping[str, str]
     optional: tuple[str, ...] = ()
+    dated: tuple[str, ...] = ()  # those whose times of day matter
+    unused: bool = False  # read the other columns too, for the checks on them
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys((*self.required, *self.optional)))
 
     def found_in(self, row: Sequence[str]) -> int:
         names = set(map(fold, row[: limits.COLUMNS]))
@@ -31,12 +38,13 @@ class Wanted:
         scores = [(self.found_in(row), sum(map(bool, row)) > 1) for row in rows]
         return scores.index(max(scores))
 
-    def positions(self, header: Sequence[str], file: InputFile) -> dict[str, int]:
+    def positions(self, header: Sequence[str], file: Origin, headless: str = "") -> dict[str, int]:
+        """`headless` is the advice for a file that may have no header."""
         if len(header) > limits.COLUMNS:
             raise file.fault(f"has over {limits.COLUMNS:,} columns, the limit. Drop unused ones.")
         folded = [fold(name) for name in header]
         positions, faults = {}, []
-        for name in dict.fromkeys((*self.required, *self.optional)):
+        for name in self.names:
             alike = [at for at, other in enumerate(folded) if other == fold(name)]
             matches = [at for at in alike if tidy(header[at]) == tidy(name)] or alike
             if len(matches) > 1:
@@ -46,9 +54,19 @@ class Wanted:
             elif name in self.required:
                 hint = self._hint(name, header)
                 faults.append(f'has no column "{name}". {hint}{self.required[name]}')
+        if faults and not self.found_in(header):
+            faults = [faults[0] + headless]
         if faults:
             raise InputError(*(f"{file.shown}: {fault}" for fault in faults))
-        return positions
+        return positions | (self._unused(header, positions) if self.unused else {})
+
+    def _unused(self, header: Sequence[str], used: Mapping[str, int]) -> dict[str, int]:
+        found: dict[str, int] = {}
+        for at in sorted(set(range(named_width(header))) - set(used.values()))[:UNUSED_COLUMNS]:
+            name = tidy(header[at])
+            taken = not name or name in found or name in self.names
+            found[f"{name} (column {at + 1})".strip() if taken else name] = at
+        return found
 
     def _hint(self, name: str, header: Sequence[str]) -> str:
         # A file without a header has a record here, so only what reads as a name is shown.

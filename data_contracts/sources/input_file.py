@@ -3,16 +3,49 @@
 import hashlib
 import os
 import stat
-from collections.abc import Mapping
-from contextlib import ExitStack
-from io import BufferedReader
+from copy import copy
 from pathlib import Path
-from typing import Self
+from typing import IO, Self
 
 from undercount.data_contracts.errors import InputError, can_pass
 
+NO_SUCH_FILE = "there is no such file. Check the path, or wait for the delivery."
 
-class InputFile:
+
+class Origin:
+    """Where rows come from, as a fault names it."""
+
+    def __init__(self, shown: str) -> None:
+        self.shown = shown
+
+    def fault(self, text: str) -> InputError:
+        return InputError(f"{self.shown}: {text}")
+
+    def renamed(self, shown: str) -> Self:
+        other = copy(self)
+        other.shown = shown
+        return other
+
+
+class StoredBytes(Origin):
+    """Bytes that can be read from the top again: a file, or what is packed in one."""
+
+    name: str  # its path, with /
+    size: int  # as stored
+    depth = 0  # how many packings it is inside
+
+    def open(self) -> IO[bytes]:
+        raise NotImplementedError
+
+    def seekable(self) -> "StoredBytes":
+        return self
+
+    def for_another_process(self) -> str | bytes:
+        """The path, or else the bytes."""
+        raise NotImplementedError
+
+
+class InputFile(StoredBytes):
     """Use it in a `with` block, which fails if the file changed while the block ran.
 
     The content is hashed before and after, and the file's stamps are compared as well: they show
@@ -22,7 +55,9 @@ class InputFile:
     def __init__(self, path: Path, shown: str | None = None) -> None:
         self.path = path
         self.shown = shown or str(path)
+        self.name = Path(self.shown).as_posix()
         self._stamps = self._read_stamps()
+        self.size = self._stamps[1]
         self.checksum = self._hash()
 
     def __enter__(self) -> Self:
@@ -36,14 +71,14 @@ class InputFile:
                 "complete, and run again."
             ) from None
 
-    def open(self) -> BufferedReader:
+    def open(self) -> IO[bytes]:
         try:
             return self.path.open("rb")
         except OSError as error:
-            raise self._unreadable(error) from None
+            raise unreadable(self.shown, error) from None
 
-    def fault(self, text: str) -> InputError:
-        return InputError(f"{self.shown}: {text}")
+    def for_another_process(self) -> str:
+        return str(self.path)
 
     def _unchanged(self) -> bool:
         try:
@@ -53,28 +88,24 @@ class InputFile:
 
     def _hash(self) -> str:
         with self.open() as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+            return hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
 
     def _read_stamps(self) -> tuple[int, ...]:
         try:
             status = os.stat(self.path)
         except OSError as error:
-            raise self._unreadable(error) from None
+            raise unreadable(self.shown, error) from None
         if not stat.S_ISREG(status.st_mode):
             raise self.fault("is a folder or a stream. Name one file.")
         return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
-    def _unreadable(self, error: OSError) -> Exception:
-        if can_pass(error):
-            return error
-        if isinstance(error, FileNotFoundError | NotADirectoryError):
-            return self.fault("there is no such file. Check the path, or wait for the delivery.")
-        return self.fault(
-            f"cannot be read ({error.strerror}). Check its permissions, and close any program "
-            "that has it open."
-        )
 
-
-def open_files(folder: Path, paths: Mapping[str, str], stack: ExitStack) -> dict[str, InputFile]:
-    """Files by name, each watched for changes until `stack` closes."""
-    return {name: stack.enter_context(InputFile(folder / p, p)) for name, p in paths.items()}
+def unreadable(shown: str, error: OSError) -> Exception:
+    if can_pass(error):
+        return error
+    if isinstance(error, FileNotFoundError | NotADirectoryError):
+        return InputError(f"{shown}: {NO_SUCH_FILE}")
+    return InputError(
+        f"{shown}: cannot be read ({error.strerror}). Check its permissions, and close any program "
+        "that has it open."
+    )

@@ -1,12 +1,17 @@
 """What a user can state about a file, where the reader cannot or should not work it out."""
 
 import codecs
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from undercount.data_contracts import limits
 from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.vocabulary.tables.options import FrontEnd
 
-_SEPARATOR_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|"}
+_SEPARATOR_NAMES = {
+    **{"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t"},
+    **{"bar": "|", "space": " "},
+}
 
 
 @dataclass(frozen=True)
@@ -15,11 +20,15 @@ class ReadOptions:
 
     encoding: str | None = None
     separator: str | None = None
-    sheet: str | None = None
+    sheet: Sequence[str] = ()
     header_row: int | None = None
     footer_rows: int = 0
     short_rows: bool = False
     decimal: str | None = None
+    header: Sequence[str] = ()  # the names of the columns, for a file that lacks them
+    row_names: bool = False
+    positions: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    member: str | None = None
     # The table of the study file that holds these keys. Empty where they are a command's options.
     section: str = ""
 
@@ -34,12 +43,15 @@ class ReadOptions:
             raise InputError("The header row is counted from 1. Give 1 or more.")
         if not 0 <= self.footer_rows <= limits.TITLE_ROWS:
             raise InputError(f"Give 0 to {limits.TITLE_ROWS} footer rows.")
+        known_positions(self.positions)
 
-    def how_to_state(self, key: str, value: str) -> str:
+    @property
+    def front(self) -> FrontEnd:
+        return FrontEnd(self.section)
+
+    def how_to_state(self, key: str, value: object) -> str:
         """The words that a user must write to state `key`, for the advice in a fault."""
-        if self.section:
-            return f"`{key} = {value}` under [{self.section}]"
-        return f"`--{key.replace('_', '-')} {value}`".replace(" true`", "`")
+        return self.front.state(key, value)
 
 
 def known_encoding(name: str) -> str:
@@ -57,3 +69,12 @@ def known_separator(name: str) -> str:
     if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
         raise InputError(f'"{name}" is no separator. Write one character, such as ";", or "tab".')
     return separator
+
+
+def known_positions(positions: Mapping[str, Sequence[int]]) -> Mapping[str, Sequence[int]]:
+    for name, ends in positions.items():
+        if len(ends) != 2 or not 1 <= ends[0] <= ends[1] <= limits.LINE_BYTES:
+            raise InputError(
+                f'Give column "{name}" its first and its last position in the line, counted from 1.'
+            )
+    return positions

@@ -4,6 +4,7 @@ The request comes in on standard input and the answer leaves on standard output,
 The answer is a sentence where the fault is ours. Damage ends the process with an error.
 """
 
+import io
 import pickle
 import sys
 from typing import Any
@@ -13,6 +14,7 @@ from undercount.data_contracts.errors import is_ours, own_fault
 _ABOUT = (
     "column_names",
     "number_rows",
+    "original_variable_types",
     "readstat_variable_types",
     "value_labels",
     "variable_to_label",
@@ -34,10 +36,10 @@ def main() -> None:
     pickle.dump(answer, sys.stdout.buffer)
 
 
-def _read(form: str, path: str, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+def _read(form: str, path: str | bytes, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     import pyreadstat
 
-    with open(path, "rb") as file:
+    with io.BytesIO(path) if isinstance(path, bytes) else open(path, "rb") as file:
         columns, about = getattr(pyreadstat, f"read_{form}")(file, output_format="dict", **options)
     return columns, {name: getattr(about, name) for name in _ABOUT}
 

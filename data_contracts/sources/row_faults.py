@@ -8,15 +8,28 @@ from undercount.data_contracts.errors import several
 
 Lines = Sequence[int] | np.ndarray
 
+PART_SHIFT = 40  # in a table of several parts, a line's higher bits number its part
+
 
 class RowFaults:
-    def __init__(self, shown: str, unit: str) -> None:
-        self._shown, self._unit = shown, unit
+    def __init__(self, shown: str, unit: str, parts: Sequence[tuple[str, str]] = ()) -> None:
+        """`parts` holds the name and the unit of each part."""
+        self._shown, self._unit, self._parts = shown, unit, parts
         self._found: dict[tuple[str | None, str], tuple[int, int]] = {}
+        self._told: list[str] = []
         self.cut_short = False
 
     def __bool__(self) -> bool:
-        return bool(self._found)
+        return bool(self._found or self._told)
+
+    def place(self, line: int) -> str:
+        if not self._parts:
+            return f"{self._unit} {line}"
+        shown, unit = self._parts[line >> PART_SHIFT]
+        return f"{unit} {line % (1 << PART_SHIFT)} of {shown}"
+
+    def add_sentences(self, sentences: Sequence[str]) -> None:
+        self._told += sentences
 
     def add(self, what: str, lines: Lines, column: str | None = None) -> None:
         """Note rows "with `what`", where `what` ends in the advice."""
@@ -29,12 +42,12 @@ class RowFaults:
 
     def sentences(self) -> list[str]:
         least = "at least " if self.cut_short else ""
-        sentences = []
+        sentences = list(self._told)
         for (column, what), (rows, first) in sorted(self._found.items(), key=_by_line):
             subject = "" if column is None else f'column "{column}" '
             sentences.append(
                 f"{self._shown}: {subject}has {least}{several(rows, 'row')} "
-                f"(first: {self._unit} {first}) with {what}"
+                f"(first: {self.place(first)}) with {what}"
             )
         return sentences
 

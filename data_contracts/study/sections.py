@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from datetime import date
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
@@ -11,16 +13,24 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     StrictBool,
     create_model,
     model_validator,
 )
 
 from undercount.data_contracts import limits
-from undercount.data_contracts.sources.read_options import known_encoding, known_separator
-from undercount.data_contracts.spelling import fold, repeated, tidy
+from undercount.data_contracts.sources.read_options import (
+    known_encoding,
+    known_positions,
+    known_separator,
+)
 from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE, OPTIONS, Option
+from undercount.data_contracts.vocabulary.spelling import fold, repeated, tidy
 from undercount.data_contracts.vocabulary.suggestions import suggestion
+from undercount.data_contracts.vocabulary.tables.levels import band_labels
+from undercount.data_contracts.vocabulary.tables.lists import ListCoding
+from undercount.data_contracts.vocabulary.tables.options import FrontEnd, TableOptions
 
 
 def _as_text(value: Any) -> Any:
@@ -51,6 +61,54 @@ def _memory_size(text: str) -> str:
     return text
 
 
+def _variable_name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_]\w{0,99}", text, re.ASCII):
+        raise ValueError(
+            'Give the name of an environment variable, such as "BENEFITS_URL", and keep the URL '
+            "there. The study file is copied into every release."
+        )
+    return text
+
+
+def _one_query(text: str) -> str:
+    if "{year}" in text:
+        raise ValueError("Write :year in place of {year}, with no quotes round it.")
+    return text.strip().removesuffix(";")
+
+
+def _time_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        raise ValueError('This is no time zone. Write one such as "Europe/Amsterdam".') from None
+    return name
+
+
+def _day_for(year: int, text: str) -> date:
+    dated = re.sub(r"\{year(?:\+(\d))?\}", lambda at: str(year + int(at[1] or 0)), text)
+    try:
+        if re.fullmatch(r"\d{4}-\d\d-\d\d", dated):
+            return date.fromisoformat(dated)
+    except ValueError:
+        pass
+    raise ValueError('Write a day such as "{year+1}-03-01", the 1st of March of the next year.')
+
+
+def _as_day(value: Any) -> Any:
+    text = value.isoformat() if isinstance(value, date) else value
+    for year in (2001, 2002) if isinstance(text, str) else ():
+        _day_for(year, text)
+    return text
+
+
+def _alone_if_one(values: tuple[str, ...]) -> str | list[str] | None:
+    return values[0] if len(values) == 1 else list(values) or None
+
+
+_ONE_OR_MORE = (
+    BeforeValidator(lambda value: () if value is None else _as_list(value)),
+    PlainSerializer(_alone_if_one),
+)
 Code = Annotated[str, BeforeValidator(_as_text)]
 Codes = Annotated[tuple[Code, ...], BeforeValidator(_as_list)]
 Name = Annotated[Code, AfterValidator(_not_blank)]
@@ -59,7 +117,9 @@ FilePath = Annotated[str, AfterValidator(_not_blank), AfterValidator(_with_slash
 Whole = Annotated[int, Field(strict=True, ge=0)]
 Positive = Annotated[int, Field(strict=True, ge=1)]
 Year = Annotated[int, Field(strict=True, ge=1000, le=9999)]
-DateForm = Literal["iso", "day_first", "month_first", "yyyymmdd", "excel"]
+DateForm = Literal[
+    "iso", "day_first", "month_first", "yyyymmdd", "excel", "excel_1904", "stata", "sas", "unix"
+]
 
 
 class Section(BaseModel):
@@ -86,18 +146,41 @@ class OpenYears(Section):
 class Source(Section):
     """The keys that registers and tables of counts share."""
 
-    path: FilePath
+    path: Annotated[tuple[FilePath, ...], *_ONE_OR_MORE] = ()
+    member: FilePath | None = None
+    database: Annotated[str, AfterValidator(_variable_name)] | None = None
+    query: Annotated[str, AfterValidator(_not_blank), AfterValidator(_one_query)] | None = None
+    parts: Positive | None = None
+    complete_from: Annotated[str, BeforeValidator(_as_day)] | None = None
+    gone: Annotated[tuple[Year, ...], BeforeValidator(_as_list)] = ()
     encoding: Annotated[str, AfterValidator(known_encoding)] | None = None
     separator: Annotated[str, AfterValidator(known_separator)] | None = None
-    sheet: Name | None = None
+    sheet: Annotated[tuple[Name, ...], *_ONE_OR_MORE] = ()
     catalog: FilePath | None = None
+    header: Names = ()
     header_row: Positive | None = None
     footer_rows: Annotated[Whole, Field(le=limits.TITLE_ROWS)] = 0
     short_rows: StrictBool = False
+    row_names: StrictBool = False
+    positions: Annotated[dict[str, tuple[Whole, ...]], AfterValidator(known_positions)] = {}
     columns: dict[str, Name] = {}
     recode: dict[str, dict[str, Name]] = {}
     unknown: dict[str, Codes] = {}
+    keep: dict[str, Annotated[Codes, Field(min_length=1)]] = {}
+    year_from: Name | None = None
+    periods: Literal["first", "last"] | dict[str, Year] | None = None
+    dates: DateForm | dict[str, DateForm] | None = None
+    time_zone: Annotated[str, AfterValidator(_time_zone)] | None = None
+    birth_years: StrictBool = False
     years: dict[str, Self] = {}
+
+    # These say where the content is, and when. A year's digests cover the content itself.
+    _WHERE: ClassVar = {"path", "catalog", "database", "query", "parts", "complete_from", "gone"}
+    # The first releases state these even at their defaults, and their fingerprints must hold.
+    _ALWAYS_STATED: ClassVar = {
+        *("encoding", "separator", "sheet", "header_row", "footer_rows", "short_rows"),
+        *("columns", "recode", "unknown"),
+    }
 
     @model_validator(mode="before")
     @classmethod
@@ -107,10 +190,22 @@ class Source(Section):
             return keys
         usual = {key: value for key, value in keys.items() if key != "years"}
         years = {
-            span: usual | stated if isinstance(stated, dict) else stated
+            span: _inherited(usual, stated) if isinstance(stated, dict) else stated
             for span, stated in keys["years"].items()
         }
         return usual | {"years": years}
+
+    @model_validator(mode="after")
+    def _check_origin(self) -> Self:
+        if bool(self.path) == bool(self.database or self.query):
+            raise ValueError("Give either `path`, or `database` and `query`.")
+        if bool(self.database) != bool(self.query):
+            raise ValueError("`database` and `query` go together. Give both.")
+        if self.query and (self.parts or self.member):
+            raise ValueError("A query has no `parts` and no `member`. Use `complete_from`.")
+        if self.gone and not self.query:
+            raise ValueError("`gone` is for a query. Files are gone once they are removed.")
+        return self
 
     @model_validator(mode="after")
     def _check_spans(self) -> Self:
@@ -131,17 +226,45 @@ class Source(Section):
         return self if span is None else self.years[span]
 
     def holds_all_years(self, year: int) -> bool:
-        """Whether the year's file is one that other years are read from as well."""
-        span = self.span_of(year)
-        path = self.in_year(year).path
-        own_file = span is not None and len(_span(span)) == 1 and path != self.path
-        return "{year}" not in path and not own_file
+        """Whether the year's file or query is one that other years are read from as well."""
+        span, stated = self.span_of(year), self.in_year(year)
+        if stated.query:
+            named = bool(re.search(r"(?<![:\w\\]):year\b", stated.query))
+        else:
+            named = any("{year}" in each for each in (*stated.path, stated.member or ""))
+        moved = any(getattr(stated, key) != getattr(self, key) for key in _ORIGIN)
+        return not named and not (span is not None and len(_span(span)) == 1 and moved)
+
+    def paths(self, year: int) -> list[str]:
+        return [path.replace("{year}", str(year)) for path in self.in_year(year).path]
 
     def files(self, name: str, year: int) -> dict[str, str]:
-        """The year's file under `name`, and after it the SAS catalog of its labels, if any."""
+        """What the year is read from, under `name`, and the SAS catalog of its labels, if any."""
         stated = self.in_year(year)
-        paths = {name: stated.path, f"{name} catalog": stated.catalog}
-        return {key: path.replace("{year}", str(year)) for key, path in paths.items() if path}
+        shown = ", ".join(self.paths(year)) or f"the query of {name} on {stated.database}"
+        catalog = stated.catalog and stated.catalog.replace("{year}", str(year))
+        return {name: shown} | ({f"{name} catalog": catalog} if catalog else {})
+
+    def complete_day(self, year: int) -> date | None:
+        return _day_for(year, self.complete_from) if self.complete_from else None
+
+    def decisive_keys(self) -> dict[str, Any]:
+        """The keys that turn the content into counts, as plain JSON."""
+        keys = {*self.model_dump(exclude_defaults=True), *self._ALWAYS_STATED}
+        return self.model_dump(mode="json", include=keys - self._WHERE - {"years"})
+
+
+_ORIGIN = ("path", "member", "database", "query")
+
+
+def _inherited(usual: dict[str, Any], stated: dict[str, Any]) -> dict[str, Any]:
+    """A year can be in files while the others are in a database, and the other way round."""
+    replaced: tuple[str, ...] = ()
+    if stated.get("path"):
+        replaced = ("database", "query", "gone")
+    elif stated.get("query"):
+        replaced = ("path", "member", "parts")
+    return {key: value for key, value in usual.items() if key not in replaced} | stated
 
 
 def _span(text: str) -> range:
@@ -156,12 +279,23 @@ class Register(Source):
     id: Annotated[Names, Field(min_length=1)]
     id_width: Annotated[tuple[Annotated[Whole, Field(le=100)], ...], BeforeValidator(_as_list)] = ()
     no_id: Codes | None = None
-    keep: dict[str, Annotated[Codes, Field(min_length=1)]] = {}
+    id_ignore: (
+        Annotated[tuple[Literal["case", "punctuation"], ...], BeforeValidator(_as_list)] | None
+    ) = None
+    id_check: Literal["luhn", "eleven"] | None = None
     spell: Names = ()
     lacks: Names = ()
-    dates: DateForm | dict[str, DateForm] | None = None
     allow_no_overlap: StrictBool = False
     allow_short_ids: StrictBool = False
+    allow_similar_ids: StrictBool = False
+    allow_odd_ids: StrictBool = False
+    allow_reversed_spells: StrictBool = False
+    allow_same_records: StrictBool = False
+
+    _ALWAYS_STATED: ClassVar = Source._ALWAYS_STATED | {
+        *("id", "id_width", "no_id", "keep", "spell", "lacks", "dates"),
+        *("allow_no_overlap", "allow_short_ids"),
+    }
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
@@ -176,6 +310,24 @@ class Counts(Source):
     lists: Names
     count: Name = "count"
     decimal: Literal[".", ","] | None = None
+    people: StrictBool = False
+    history: Name | None = None
+    on: Codes = ()
+    off: Codes = ()
+    merge_lists: dict[str, Annotated[Names, Field(min_length=1)]] = {}
+    allow_sums: StrictBool = False
+
+    _ALWAYS_STATED: ClassVar = Source._ALWAYS_STATED | {"lists", "count", "decimal"}
+
+    @model_validator(mode="after")
+    def _check_codings(self) -> Self:
+        stated = {"count", "people", "on", "off", "merge_lists"}
+        options = TableOptions(**{key: getattr(self, key) for key in stated})
+        if ListCoding(self.lists, options, FrontEnd()).names != self.lists:
+            raise ValueError(
+                "`lists` names the lists after `merge_lists`. Put the merged one there."
+            )
+        return self
 
 
 class Covariate(Section):
@@ -189,11 +341,7 @@ class Covariate(Section):
     @property
     def labels(self) -> tuple[str, ...]:
         """The levels, as declared or as the bands spell them."""
-        closed = [
-            f"{low}-{high - 1}" if high > low + 1 else str(low)
-            for low, high in pairwise(self.bands)
-        ]
-        return (*self.levels, *closed, *([f"{self.bands[-1]}+"] if self.open_ended else []))
+        return (*self.levels, *band_labels(self.bands, self.open_ended))
 
     def meanings(
         self, recode: dict[str, str] | None = None, unknown: tuple[str, ...] = ()

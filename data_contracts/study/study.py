@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from datetime import date
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -11,7 +12,6 @@ from pydantic import AfterValidator, Discriminator, Field, PrivateAttr, Tag, Val
 from undercount.data_contracts import limits
 from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.sources.read_options import ReadOptions
-from undercount.data_contracts.spelling import fold, repeated
 from undercount.data_contracts.study import toml
 from undercount.data_contracts.study.sections import (
     Counts,
@@ -31,6 +31,7 @@ from undercount.data_contracts.study.sections import (
 )
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE, Options
+from undercount.data_contracts.vocabulary.spelling import fold, repeated
 from undercount.data_contracts.vocabulary.suggestions import suggestion
 
 
@@ -113,8 +114,14 @@ class Study(Section):
 
     def read_options(self, name: str, year: int) -> ReadOptions:
         source = self.sources[name]
-        stated = source.in_year(year).model_dump(include=set(ReadOptions.__dataclass_fields__))
+        stated = {k: v for k, v in source.in_year(year) if k in ReadOptions.__dataclass_fields__}
+        stated["member"] = stated["member"] and stated["member"].replace("{year}", str(year))
         return ReadOptions(**stated, section=self._section(name, source.span_of(year)))
+
+    def id_ignore(self, year: int) -> tuple[str, ...]:
+        """What one register ignores in its identifiers, all do. Otherwise they would not link."""
+        stated = (register.in_year(year).id_ignore or () for register in self.registers.values())
+        return tuple(sorted({way for ways in stated for way in ways}))
 
     def link_settings(self, year: int) -> dict[str, Any]:
         """All that decides a year's counts, beside the content of its files, as plain JSON."""
@@ -126,10 +133,7 @@ class Study(Section):
             "lists": list(self.lists),
             "covariate_order": list(self.covariates),
             "reference_date": self.reference_day(year).isoformat() if dated else None,
-            "sources": {
-                name: source.model_dump(mode="json", exclude={"path", "catalog", "years"})
-                for name, source in sources.items()
-            },
+            "sources": {name: source.decisive_keys() for name, source in sources.items()},
             "covariates": self.model_dump(mode="json")["covariates"],
         }
 
@@ -194,11 +198,25 @@ class Study(Section):
                 yield f'[covariates.{name}] levels: "{TOTAL}" marks a total. Recode it.'
 
     def _source_conflicts(self, source: Source) -> Iterator[str]:
-        variables = (*self.covariates, *((*self.lists, "year") if self.counts else ()))
+        variables = [*self.covariates]
+        if isinstance(source, Counts):
+            variables += [*self.lists, "year", *chain(*source.merge_lists.values())]
         yield from _strangers("columns", source.columns, variables, "variable")
         yield from _strangers("recode", source.recode, self.covariates, "covariate")
-        dated = (*source.spell, *source.id) if isinstance(source, Register) else ()
+        dated = [*source.spell, *source.id] if isinstance(source, Register) else []
+        dated += filter(None, [source.year_from])
         yield from _strangers("unknown", source.unknown, (*self.covariates, *dated), "covariate")
+        if isinstance(source.dates, dict):
+            ages = [name for name, covariate in self.covariates.items() if covariate.bands]
+            dated += [source.columns.get(name, name) for name in ages]
+            yield from _strangers("dates", source.dates, dated, "column of dates")
+        if source.periods and not (source.year_from or self.counts):
+            yield "periods: name their column in `year_from`."
+        if source.query and isinstance(self.years, OpenYears) and not source.complete_from:
+            yield (
+                "complete_from: `years` is open-ended, and a database can be half loaded. Say when "
+                'a year is complete, as in complete_from = "{year+1}-03-01".'
+            )
         for name, covariate in self.covariates.items():
             try:
                 covariate.meanings(source.recode.get(name), source.unknown.get(name, ()))
@@ -214,10 +232,9 @@ class Study(Section):
         first, usual = next(iter(self.registers.items()))
         if len(register.id) != len(usual.id):
             yield f"id: give the key as many columns as that of {first}, in the same order."
-        if isinstance(register.dates, dict):
-            ages = [name for name, covariate in self.covariates.items() if covariate.bands]
-            dated = (*register.id, *register.spell, *(register.columns.get(a, a) for a in ages))
-            yield from _strangers("dates", register.dates, dated, "column of dates")
+        if register.id_ignore == () and not any(each.years for each in self.registers.values()):
+            for name in (name for name, each in self.registers.items() if each.id_ignore):
+                yield f"id_ignore: this says that spelling counts, and {name} ignores it. Keep one."
 
     def _headline_conflicts(self) -> Iterator[str]:
         if self.publish.headline not in self.model.estimators:

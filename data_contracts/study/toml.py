@@ -12,12 +12,14 @@ from pydantic import BaseModel, ValidationError
 
 from undercount.data_contracts import limits
 from undercount.data_contracts.errors import InputError
-from undercount.data_contracts.spelling import looks_garbled
+from undercount.data_contracts.vocabulary.spelling import looks_garbled
 from undercount.data_contracts.vocabulary.suggestions import suggestion
 
 NAME = "study.toml"
 
-_QUOTED_PATH = re.compile(r'(\b(?:path|catalog|texts)\s*=\s*)"((?:\\"(?=.*")|[^"\n])*)"')
+_QUOTED_PATH = re.compile(r'(\b(?:path|catalog|member|texts)\s*=\s*)"((?:\\"(?=.*")|[^"\n])*)"')
+_PATH_LIST = re.compile(r'\bpath\s*=\s*\[(?:\s|,|"[^"\n]*"|#[^\n]*\n)*+\]')
+_LISTED_PATH = re.compile(r'()"([^"\n]*)"')
 _MEANT_ESCAPE = re.compile(r'\\(?:\\|"|u[0-9a-fA-F]{4})')
 _EXPECTED = {
     "string_type": "text in quotes",
@@ -46,6 +48,7 @@ def parse(path: Path) -> dict[str, Any]:
             "Name the TOML file, not the data."
         )
     text = re.sub(r"\r+\n?", "\n", _decode(content, path))
+    text = _PATH_LIST.sub(lambda paths: _LISTED_PATH.sub(_keep_backslashes, paths[0]), text)
     try:
         return tomllib.loads(_QUOTED_PATH.sub(_keep_backslashes, text))
     except (ValueError, RecursionError) as error:
@@ -101,7 +104,7 @@ def explain(error: ValidationError, root: type[BaseModel]) -> list[str]:
 def _follows_from_another(detail: Mapping[str, Any]) -> bool:
     if detail["type"] == "too_short":
         return bool(detail["input"])  # its items are wrong, and have faults of their own
-    # `dates` is a word or a table, and a wrong one is not also told to be the other.
+    # `dates` or `periods` is a word or a table, and a wrong one is not also told to be the other.
     tried = str(detail["loc"][-1])
     if tried.startswith("literal["):
         return isinstance(detail["input"], dict)

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from undercount.data_contracts.vocabulary.formula import Formula
 from undercount.data_contracts.vocabulary.plain_json import plain
+from undercount.data_contracts.vocabulary.tables.reading import Reading
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Summary:
     warnings: tuple[str, ...] = ()
     link_warnings: tuple[str, ...] | None = None  # in a release: those that came from linking
     series_warnings: tuple[str, ...] | None = None  # those of the estimators that span years
+    reading: Reading | None = None  # of a table that was linked already
 
     def as_json(self) -> dict[str, Any]:
         """The form of `Result.summary` and of summary.json."""
@@ -85,7 +87,7 @@ class Summary:
         return cls(**given)
 
 
-_OPTIONAL = ("link_warnings", "series_warnings")
+_OPTIONAL = ("link_warnings", "series_warnings", "reading")
 _READERS: dict[str, Any] = {
     "covariates": lambda levels: {name: tuple(own) for name, own in levels.items()},
     "model": Formula.read,
@@ -93,4 +95,5 @@ _READERS: dict[str, Any] = {
     "spread": lambda keys: Spread(**keys),
     "profile": lambda keys: Profile(**keys),
     "fit": lambda keys: FitTest(**keys),
+    "reading": lambda keys: Reading(**keys | {"summed_over": tuple(keys["summed_over"])}),
 }

@@ -166,6 +166,7 @@ def _summary(choice: Choice, missed: dict[str, Missed], goodness: Goodness) -> S
         spread=_spread(models, options.criterion) if plan.search else None,
         profile=Profile(**profile_interval(choice.analysis, options.level)) if profiled else None,
         fit=FitTest(goodness.deviance, goodness.df, goodness.p_value),
+        reading=choice.table.reading,
     )
 
 

@@ -12,6 +12,7 @@ from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.loglinear.fit import Fits
 from undercount.estimators.methods.interface import Missed, Role
 from undercount.estimators.methods.registry import ESTIMATORS, name_of
+from undercount.estimators.results.remedies import ways_out
 from undercount.estimators.tables.grid import Array, Grid
 
 _SHOWN = 4
@@ -41,23 +42,26 @@ def _reason(choice: Choice, name: str, missed: Missed, working: list[str]) -> st
     others = listed(working, ", ") or name_of(Role.ADVISED)
     if ESTIMATORS[name].lacking:
         return f"{ESTIMATORS[name].lacking}. Use {others} instead."
-    return _empty_cells(choice, missed.counts, f"or {others}")
+    advised = name_of(Role.ADVISED)
+    untried = [advised] * (advised not in choice.plan.options.estimators)
+    return _empty_cells(choice, missed.counts, working or untried)
 
 
 def reason_of(stage: Stage, missed: Array) -> str:
     """Why a fit that no search chose has these missed counts (strata, 1), and no estimate."""
     if stage.fits.unidentified.any():
         return _unidentified(stage, stage.fits, "the model")
-    return _empty_cells(stage, missed, "or another list")
+    return _empty_cells(stage, missed, [])
 
 
-def _empty_cells(choice: Stage, missed: Array, last_resort: str) -> str:
+def _empty_cells(choice: Stage, missed: Array, estimators: list[str]) -> str:
     infinite = np.isinf(missed).any()
     fault = "grows without bound" if infinite else "is not settled by the data"
     gaps, terms = _gaps(choice, np.flatnonzero(np.isinf(missed) if infinite else np.isnan(missed)))
-    simpler = f"a model without {listed(terms, ' or ')}, " if terms else ""
-    merged = "lists or levels" if choice.plan.grid.covariates else "lists"
-    remedy = f"Try {simpler}merging {merged}, {last_resort}."
+    simpler = f"a model without {listed(terms, ' or ')}" if terms else None
+    grid = choice.plan.grid
+    levels = max(map(len, grid.levels.values()), default=0)
+    remedy = ways_out(len(grid.lists), levels, simpler, estimators)
     return f"{listed(gaps)}, so the missed count {fault}. {remedy}"
 
 

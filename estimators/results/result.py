@@ -142,7 +142,8 @@ def heading(summary: Summary) -> list[str]:
     model = [f"Model: {summary.model}", f"Status: {summary.status}"]
     if len(carried) == len(summary.statuses):
         model = []
-    return [*model, f"Interval: {interval_words(summary)}", *not_reviewed(carried)]
+    read = [f"Read: {summary.reading}"] if summary.reading else []
+    return [*read, *model, f"Interval: {interval_words(summary)}", *not_reviewed(carried)]
 
 
 def interval_words(summary: Summary) -> str:

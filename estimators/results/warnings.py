@@ -2,27 +2,31 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from statistics import NormalDist
 from typing import Any
 
 import pandas as pd
 
-from undercount.data_contracts.vocabulary.marks import TOTAL, WITH_ESTIMATE
+from undercount.data_contracts.vocabulary import caveats
+from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.estimators.methods.interface import Role
 from undercount.estimators.methods.registry import name_of
 from undercount.estimators.results.no_estimate import listed
+from undercount.estimators.results.remedies import ways_out
 from undercount.estimators.results.result import Result
 from undercount.estimators.uncertainty.bootstrap import MOST_FAILURES, WORLDS
+from undercount.estimators.uncertainty.exact_interval import exact_interval
 
 POOR_FIT = 0.01  # a p-value
 NOISY_LIMITS = 0.05  # Monte Carlo error, as a share of the interval's width
+SMALL_OVERLAP = 10  # people, below which a bootstrap of two lists is too narrow
 
 _ADVISED, _CORRECTED = name_of(Role.ADVISED), name_of(Role.CORRECTION)
 
 
 def warnings(result: Result) -> list[str]:
-    checks = (_existence, _nobody_missed, _blind, _replicates, _noise, _bias, _fit, _spread)
-    return [warning for check in (*checks, _overlaps) for warning in check(result)]
+    existence = (_existence, _fewer_than_known, _nobody_missed, _blind)
+    checks = (*existence, _replicates, _noise, _bias, _fit, _spread, _overlaps, _exact)
+    return [warning for check in checks for warning in check(result)]
 
 
 def _where(result: Result, row: Any) -> str:
@@ -40,6 +44,33 @@ def _pattern(result: Result, row: pd.Series) -> str:
     return " and ".join(on) + (" only" if len(on) < len(result.facts.lists) else "")
 
 
+def _fits_poorly(result: Result) -> bool:
+    p_value = result.facts.fit.p_value
+    return p_value is not None and p_value < POOR_FIT
+
+
+def _can_advise(result: Result) -> bool:
+    """Whether no warning speaks against the advised estimator."""
+    biased = result.bias["estimator"][result.bias["large"]]
+    return _ADVISED not in {*biased, *result.facts.reasons}
+
+
+def _ways_out(result: Result, other_estimator: bool = False) -> str:
+    summary = result.facts
+    # A model that fits poorly is told to take more terms, so it is not also told to drop some.
+    simpler = summary.model.interactions and not _fits_poorly(result)
+    return ways_out(
+        len(summary.lists),
+        max(map(len, summary.covariates.values()), default=0),
+        "a simpler model" if simpler else None,
+        [_ADVISED] * (other_estimator and _can_advise(result)),
+    )
+
+
+def _other_estimator(result: Result) -> str:
+    return f"Prefer {_ADVISED}." if _can_advise(result) else _ways_out(result)
+
+
 def _existence(result: Result) -> Iterator[str]:
     summary = result.facts
     by_reason: dict[str, list[str]] = {}
@@ -48,18 +79,32 @@ def _existence(result: Result) -> Iterator[str]:
     for reason, names in by_reason.items():
         yield f"No estimate from {', '.join(names)}: {reason}"
     working = [name for name in summary.statuses if name not in summary.reasons]
-    if working and summary.status not in WITH_ESTIMATE:
+    if caveats.resting_on_a_correction(summary):
         yield (
             "Maximum likelihood has no estimate for this model, so the figures of "
             f"{', '.join(working)} can rest on a correction alone, and their intervals may be far "
-            "too narrow. Publish them only with that caveat, or use a simpler model."
+            "too narrow. Publish them only with that caveat, as a release's public files do."
         )
     without_interval = result.estimates["estimator"][result.estimates["interval"] == "none"]
     if summary.replicates and without_interval.isin(working).any():
         worlds = " or ".join(map(name_of, WORLDS))
         yield (
             f"There are no intervals: the bootstrap draws from the {worlds} "
-            "estimate, and neither exists. Use a simpler model."
+            f"estimate, and neither exists. {_ways_out(result)}"
+        )
+
+
+def _fewer_than_known(result: Result) -> Iterator[str]:
+    if not (reading := result.facts.reading):
+        return
+    known = reading.people + reading.unlisted
+    low = result.totals[result.totals["estimate"] < known - 0.5]
+    if reading.unlisted and len(low):
+        yield (
+            f"The table holds {known:,.0f} people with those on no list, which is more than the "
+            f"total of {', '.join(low['estimator'])} ({low['estimate'].min():,.0f}). The lists "
+            "depend on each other, or some people cannot be on them. Add the list that the others "
+            "came from, if there is one."
         )
 
 
@@ -71,7 +116,7 @@ def _nobody_missed(result: Result) -> Iterator[str]:
     for places, names in by_places.items():
         yield (
             f"According to {', '.join(names)}, nobody was missed in {places}. That follows from "
-            "empty cells and is rarely true. Use a simpler model, or merge sparse lists or levels."
+            f"empty cells and is rarely true. {_ways_out(result)}"
         )
 
 
@@ -95,7 +140,7 @@ def _replicates(result: Result) -> Iterator[str]:
                 effect = f"The upper limit is therefore infinite for {_places(result, unbounded)}"
             yield (
                 f"{name} is infinite in {infinite:,} of {total:,} replicates, where an overlap "
-                f"came out empty. {effect}. {_ADVISED} or a simpler model avoids this."
+                f"came out empty. {effect}. {_ways_out(result, name != _ADVISED)}"
             )
         if failed := own["failed"].max():
             lost = own[own["failed"] > MOST_FAILURES * total]
@@ -104,7 +149,7 @@ def _replicates(result: Result) -> Iterator[str]:
                 effect = f"That is too many, so there is no interval for {_places(result, lost)}"
             yield (
                 f"{name} has no estimate in {failed:,} of {total:,} replicates. {effect}. "
-                "A simpler model, or merging sparse lists or levels, avoids this."
+                f"{_ways_out(result)}"
             )
 
 
@@ -134,13 +179,12 @@ def _bias(result: Result) -> Iterator[str]:
         seen += f", which is {abs(first['bias']) / max(first['sd'], 1e-9):.1f} standard errors"
         if worst.name != first.name:
             seen += f", and {worst['relative_bias']:+.1%} for {_where(result, worst)}"
-        remedy = "Use a simpler model" if name == _ADVISED else f"Prefer {_ADVISED}"
-        yield f"{name} is biased on this table: by about {seen}. {remedy}."
+        yield f"{name} is biased on this table: by about {seen}. {_other_estimator(result)}"
 
 
 def _fit(result: Result) -> Iterator[str]:
     fit = result.facts.fit
-    if fit.p_value is not None and fit.p_value < POOR_FIT:
+    if _fits_poorly(result):
         worst = result.residuals.loc[result.residuals["residual"].abs().idxmax()]
         sparse = result.residuals["expected"].median() < 5
         rough = " Most groups are small, which makes this test rough." if sparse else ""
@@ -148,28 +192,37 @@ def _fit(result: Result) -> Iterator[str]:
         yield (
             f"The model fits poorly: deviance {fit.deviance:,.1f} on {fit.df:,} df. "
             f"The largest residual is for {_pattern(result, worst)}{stratum}: "
-            f"{worst['count']:,.0f} seen and {worst['expected']:,.1f} expected. Allow more terms "
-            f"(max_order, or the formula), and check the linkage.{rough}"
+            f"{worst['count']:,.0f} seen and {worst['expected']:,.1f} expected. Check the "
+            "linkage, and allow more terms (max_order, or the formula) as far as the model keeps "
+            f"an estimate.{rough}"
         )
 
 
 def _spread(result: Result) -> Iterator[str]:
-    spread, totals = result.facts.spread, result.totals
-    # The models' totals are ML's, so its interval is the one to hold them against.
-    fitted = name_of(Role.MODEL_FIT)
-    totals = totals.sort_values("estimator", key=lambda names: names != fitted, kind="stable")
-    normal = 2 * NormalDist().inv_cdf((1 + result.facts.level) / 2) * totals["se"]
-    widths = (totals["upper"] - totals["lower"]).fillna(normal).dropna()
-    if not spread or widths.empty:
-        return
-    width = widths.iloc[0]
-    if spread.highest - spread.lowest > width:
+    spread, width = result.facts.spread, caveats.width_below_the_spread(result.facts, result.totals)
+    if spread and width is not None:
         reselected = result.facts.interval == "reselect"
         yield (
             f"{spread.models} models fit about equally well, with totals from "
             f"{spread.lowest:,.0f} to {spread.highest:,.0f}: further apart than the interval "
-            f"is wide ({width:,.0f}). "
-            f"{'Publish' if reselected else 'Set reselect, or publish'} this range with the figure."
+            f"is wide ({width:,.0f}). {'Publish' if reselected else 'Set reselect, or publish'} "
+            "the figure with that caveat, as a release's public files do."
+        )
+
+
+def _exact(result: Result) -> Iterator[str]:
+    summary = result.facts
+    if len(summary.lists) != 2 or summary.covariates:
+        return
+    second, first, both = counts = result.imputed["completed"].to_numpy()
+    whole = not (counts % 1).any() and counts.sum() < 1e6
+    if whole and both < SMALL_OVERLAP and first + both and second + both:
+        sizes = int(first + both), int(second + both), int(both)
+        lower, upper = exact_interval(*sizes, summary.level)
+        yield (
+            f"With an overlap of {both:.0f}, a bootstrap interval can be far too narrow. The exact "
+            f"{100 * summary.level:g}% interval is {lower:,} to "
+            f"{f'{upper:,}' if both else 'infinity'}."
         )
 
 
@@ -189,7 +242,7 @@ def _overlaps(result: Result) -> Iterator[str]:
             where = f" in {len(thin):,} strata: {_places(result, thin, 12)}" if covariates else ""
             yield (
                 f"The overlap that {_CORRECTED} corrects ({named}) holds under one person{where}. "
-                f"The correction outweighs the data there. Prefer {_ADVISED}."
+                f"The correction outweighs the data there. {_other_estimator(result)}"
             )
 
 

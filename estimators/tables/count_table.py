@@ -9,6 +9,7 @@ import pandas as pd
 
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.data_contracts.vocabulary.suggestions import suggestion
+from undercount.data_contracts.vocabulary.tables.reading import Reading
 from undercount.estimators import limits
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.tables.grid import Array, Grid
@@ -23,7 +24,7 @@ _BESIDE_COVARIATES = _BESIDE_LISTS | {
     *("after", "before", "estimate_before", "lower_before", "row", "since", "upper_before"),
 }
 _ON_LIST = {"0": 0, "1": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
-_FEW_LEVELS = "Band or recode it, and check that it is no identifier."
+FEW_LEVELS = "Band or recode it, and check that it is no identifier."
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class CountTable:
     groups: Groups
     counts: Array  # a batch of one
     warnings: tuple[str, ...] = ()
+    reading: Reading | None = None
 
     @property
     def grid(self) -> Grid:
@@ -45,9 +47,9 @@ class CountTable:
 
 def make_grid(lists: Sequence[str], levels: Mapping[str, Sequence[str]]) -> Grid:
     """The grid for these variables, once their names and sizes are found in order."""
-    _check_names(lists, list(levels))
+    check_names(lists, list(levels))
     for name, own in levels.items():
-        limits.hold(len(own), limits.LEVELS, f'covariate "{name}": levels', _FEW_LEVELS)
+        limits.hold(len(own), limits.LEVELS, f'covariate "{name}": levels', FEW_LEVELS)
         if not own:
             raise InvalidInput(f'covariate "{name}" is known for nobody. Leave it out.')
         if TOTAL in own:
@@ -69,14 +71,14 @@ def tabulate(
     keep_missed: bool = False,
 ) -> CountTable:
     """Add up the rows of each group. Without the column `count`, a row is one person."""
-    _check_names(lists, list(covariates))
+    check_names(lists, list(covariates))
     for name in (*lists, *covariates, *([count] if count != "count" or count in frame else [])):
         _require_column(frame, name)
     texts = {name: _distinct_texts(frame[name]) for name in covariates}
     if not isinstance(covariates, Mapping):
         covariates = {name: _levels_in(frame[name], texts[name][1]) for name in covariates}
     grid = make_grid(
-        lists, {name: [_text(each) for each in own] for name, own in covariates.items()}
+        lists, {name: [as_text(each) for each in own] for name, own in covariates.items()}
     )
     codes = np.stack(
         [_membership(frame[name]) for name in lists]
@@ -117,7 +119,7 @@ def _grouped(grid: Grid, codes: Array, people: Array, warnings: tuple[str, ...])
     )
 
 
-def _check_names(lists: Sequence[str], covariates: Sequence[str]) -> None:
+def check_names(lists: Sequence[str], covariates: Sequence[str]) -> None:
     if len(lists) < 2:
         raise InvalidInput(f"lists: an estimate needs two or more, and {len(lists)} is named.")
     limits.hold(len(lists), limits.LISTS, "lists", "Merge the small ones.")
@@ -142,8 +144,10 @@ def _require_column(frame: pd.DataFrame, name: str) -> None:
         raise InvalidInput(f'the table has {found} columns named "{name}". Keep one.')
 
 
-def _text(value: object) -> str:
+def as_text(value: object) -> str:
     """A value as text. pandas turns whole numbers into floats where some are missing."""
+    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        return ""
     whole = isinstance(value, float | np.floating) and float(value).is_integer()
     return f"{value:.0f}" if whole else str(value).strip()
 
@@ -151,13 +155,13 @@ def _text(value: object) -> str:
 def _distinct_texts(column: pd.Series) -> tuple[Array, list[str]]:
     """Which of the texts each row has. The last text is the empty one, for missing values."""
     positions, values = pd.factorize(column)
-    return positions, [*map(_text, values), ""]
+    return positions, [*map(as_text, values), ""]
 
 
 def _levels_in(column: pd.Series, texts: list[str]) -> list[str]:
     present = set(texts) - {""}
     if isinstance(column.dtype, pd.CategoricalDtype):
-        ordered = dict.fromkeys(map(_text, column.cat.categories))
+        ordered = dict.fromkeys(map(as_text, column.cat.categories))
         return [level for level in ordered if level in present]
     if all(level.isdecimal() for level in present):
         return sorted(present, key=lambda level: (len(level), level))

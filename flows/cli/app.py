@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from cyclopts import App, CycloptsError
 
-from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.errors import DatabaseDown, InputError
 from undercount.estimators.errors import InvalidInput
 from undercount.publishing.errors import ReleaseError
 
@@ -57,7 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return int(_app()(arguments, exit_on_error=False) or 0)
     except CycloptsError:  # it has shown its own message
         return WRONG_INPUT
-    except (InputError, InvalidInput, ReleaseError) as error:
+    except (DatabaseDown, InputError, InvalidInput, ReleaseError) as error:
         return _refuse(str(error))
     except BrokenPipeError:  # as in `undercount ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
-from undercount.data_contracts.errors import InputError
-from undercount.data_contracts.inputs.deliveries import input_digests
+from undercount.data_contracts.errors import DatabaseDown, InputError
+from undercount.data_contracts.inputs.released import unlike_the_release
 from undercount.data_contracts.study.study import Study
 from undercount.estimators.parallel import Progress, local
 from undercount.flows.steps import tables
@@ -38,6 +38,7 @@ from undercount.publishing.release.stored_year import (
 SAME_VERSIONS = LAST_DIGITS
 OTHER_VERSIONS = 1e-6
 MOST_PER_FILE = 10
+OLDER_RULES = "the release was made by another version"
 
 
 @dataclass(frozen=True)
@@ -227,19 +228,28 @@ class _Audit:
         differing = changed_keys(record.basis.linking, study.link_settings(year))
         if any(old is not None for _, old, _ in differing):
             return "the counts were made under the settings of an earlier release"
-        try:
-            digests = input_digests(study, year)
-        except (InputError, OSError):
-            return (
-                "the files are gone or cannot be read (if they moved, name the study with --study)"
-            )
-        if digests != record.basis.inputs:
-            return "the files have changed since"
         again = self._folder(f"linked-{year}")
         year_folder(again, year).mkdir()
-        for name, frame in link_files(study, year, self.scratch).frames().items():
+        # A release is judged by the rules of its day, and only the same code has those for sure.
+        todays_rules = record.basis.decisive_versions()["code"] == all_versions()["figure_code"]
+        try:
+            if why := unlike_the_release(study, year, record.basis.inputs, todays_rules):
+                return why
+            linked = link_files(study, year, self.scratch)
+        except DatabaseDown as error:
+            return str(error)
+        except InputError as error:
+            if todays_rules:
+                raise
+            return f"{OLDER_RULES}, and today's reader stops: {error.faults[0]}"
+        for name, frame in linked.frames().items():
             write_frame(frame, year_folder(again, year) / f"{name}.csv")
+        before = len(self.findings.differences)
         self._compare(again, record.basis.versions)
+        if self.findings.differences[before:] and not todays_rules:
+            first = self.findings.differences[before]
+            del self.findings.differences[before:]
+            return f"{OLDER_RULES}, and today's reader reads the registers differently ({first})"
         return ""
 
     def _compare(

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.vocabulary.tables.reading import Reading
 from undercount.estimators.parallel import Progress
 from undercount.flows.steps.messages import dated
 from undercount.flows.steps.plan import RunPlan, YearPlan, plan_run
@@ -23,6 +24,7 @@ class Checked:
     faults: list[str]
     warnings: list[str]
     frames: dict[int, dict[str, pd.DataFrame]] = field(default_factory=dict)
+    readings: dict[int, Reading] = field(default_factory=dict)  # of [counts]
 
 
 def check_study(project: Project, progress: Progress) -> Checked:
@@ -39,6 +41,8 @@ def check_study(project: Project, progress: Progress) -> Checked:
             found.extend(dated(year, fault) for fault in error.faults)
         else:
             checked.frames[year] = stages.linked
+            if stages.reading:
+                checked.readings[year] = stages.reading
             checked.warnings.extend(dated(year, each) for each in stages.link_warnings)
         progress("years", done, len(plan.years))
     checked.warnings.extend(jump_warnings(checked.frames))
@@ -53,5 +57,5 @@ def _accepted(project: Project, planned: YearPlan) -> YearStages:
         return stages
     with tempfile.TemporaryDirectory(prefix="undercount-check-") as scratch:
         linked = link_files(project.study, planned.year, Path(scratch))
-    stages.accept(linked.frames(), linked.warnings)
+    stages.accept(linked.frames(), linked.warnings, linked.reading)
     return stages

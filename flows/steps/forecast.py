@@ -1,8 +1,8 @@
 """Saying early on that repeating the search in every replicate will take long."""
 
 from collections.abc import Callable
-
 from time import monotonic
+
 from joblib import cpu_count
 
 from undercount.estimators.parallel import Progress

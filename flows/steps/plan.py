@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from undercount.data_contracts.errors import InputError
-from undercount.data_contracts.inputs.deliveries import delivered_years, input_digests
+from undercount.data_contracts.inputs.deliveries import all_gone, delivered_years, input_digests
 from undercount.data_contracts.study.sections import OpenYears
 from undercount.data_contracts.study.study import Study
 from undercount.flows.steps.project import estimation_settings, input_files
@@ -150,7 +150,7 @@ def _revisit(plan: RunPlan, study: Study, fresh: YearPlan, requested: Sequence[i
     """The plan for a year that a release holds already."""
     year, old, basis, missing = fresh.year, fresh.record.basis, fresh.basis, fresh.missing
     held = year not in requested and (bool(requested) or year in study.final)
-    destroyed = _all_gone(study, year, missing)
+    destroyed = bool(missing) and all_gone(study, year)
     if destroyed:
         plan.warnings.append(_without_files(fresh))
         basis = basis.model_copy(update={"inputs": old.inputs, "linking": old.linking})
@@ -182,14 +182,6 @@ def _revisit(plan: RunPlan, study: Study, fresh: YearPlan, requested: Sequence[i
             f"({changed}). `undercount diff` shows how."
         )
     return replace(fresh, action="recompute" if destroyed else "link", why=why, basis=basis)
-
-
-def _all_gone(study: Study, year: int, missing: Sequence[str]) -> bool:
-    """A register that serves every year in one file outlives the year's own."""
-    if not missing or study.counts:
-        return bool(missing)
-    own = [name for name, each in study.registers.items() if not each.holds_all_years(year)]
-    return all(input_files(study, year)[name] in missing for name in own or study.registers)
 
 
 def _without_files(fresh: YearPlan) -> str:

@@ -85,8 +85,9 @@ class YearRun(YearStages):
         for name, path in input_files(study, self.year).items():
             if linked.digests[name] != self.plan.basis.inputs.get(name):
                 raise InputError(f"{path} changed during the run. Run again once it is delivered.")
-            self.inputs[name] = InputRecord(path=path, sha256=linked.checksums[name])
-        return self.accept(linked.frames(), linked.warnings)
+        for name, (path, checksum) in linked.inputs.items():
+            self.inputs[name] = InputRecord(path=path, sha256=checksum)
+        return self.accept(linked.frames(), linked.warnings, linked.reading)
 
     def estimate(self, choice: Choice) -> StoredYear:
         stored = super().estimate(choice)

@@ -8,6 +8,7 @@ import pandas as pd
 from undercount.data_contracts.inputs.linked_table import read_table
 from undercount.data_contracts.study.scenarios import ScenarioSection, load_scenarios
 from undercount.data_contracts.vocabulary.options import Options
+from undercount.data_contracts.vocabulary.tables.options import TableOptions
 from undercount.estimators.analysis.plan import make_plan
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.simulation.monte_carlo import Scenario
@@ -49,10 +50,10 @@ def _stories(own: ScenarioSection, folder: Path, warn: Callable[[str], None]) ->
     if own.expected:
         keys = [key for key in (own.by_story, own.by_year) if key]
         columns = own.lists, (*own.covariates, *keys)
-        frame, warnings = read_table(
-            folder / own.expected, *columns, "expected", keep_unlisted=True
-        )
-        for warning in warnings:
+        stated = TableOptions("expected", allow_sums=True)  # made-up shares can well add up
+        coded = read_table(folder / own.expected, *columns, stated, keep_unlisted=True)
+        frame = coded.frame
+        for warning in coded.warnings:
             warn(warning)
         first = tabulate(frame, own.lists, own.covariates, keep_missed=True)
     else:

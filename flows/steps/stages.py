@@ -15,6 +15,7 @@ from undercount.data_contracts.inputs.account import Linked, jumps
 from undercount.data_contracts.study.study import Study
 from undercount.data_contracts.suites import checked_tables
 from undercount.data_contracts.suites.validate import enforce
+from undercount.data_contracts.vocabulary.tables.reading import Reading
 from undercount.estimators.analysis.single import Choice, Imputed, Stage, impute, select
 from undercount.estimators.diagnostics.statsmodels_check import second_opinion
 from undercount.estimators.errors import InvalidInput
@@ -60,24 +61,32 @@ class YearStages:
         self.progress = progress
         self.linked: dict[str, pd.DataFrame] = {}
         self.link_warnings: list[str] = []
+        self.reading: Reading | None = None
         self.contracts: list[dict[str, Any]] = []
 
     @property
     def counts(self) -> pd.DataFrame:
         return self.linked["counts"]
 
-    def accept(self, frames: Mapping[str, pd.DataFrame], warnings: Sequence[str]) -> CountTable:
+    def accept(
+        self,
+        frames: Mapping[str, pd.DataFrame],
+        warnings: Sequence[str],
+        reading: Reading | None = None,
+    ) -> CountTable:
         """Hold the frames of linking, fresh or stored, to their contract, and give the table."""
         self.linked = {name: frames[name] for name in LINKED_FRAMES}
-        self.link_warnings = list(warnings)
+        self.link_warnings, self.reading = list(warnings), reading
         self._enforce(
             "link", checked_tables.linked(self.counts, frames["account"], self.lists, self.levels)
         )
         with self._naming_the_year():
-            return tabulate(self.counts, self.lists, self.levels)
+            return replace(tabulate(self.counts, self.lists, self.levels), reading=reading)
 
     def accept_stored(self, stored: StoredYear) -> CountTable:
-        return self.accept(stored.frames, stored.summary.link_warnings or ())
+        return self.accept(
+            stored.frames, stored.summary.link_warnings or (), stored.summary.reading
+        )
 
     def impute(self, table: CountTable) -> Imputed:
         imputed = self._compute(partial(impute, options=self.options), table)

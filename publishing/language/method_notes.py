@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from undercount.data_contracts.vocabulary import caveats
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.publishing.disclosure import public_tables
@@ -39,10 +40,27 @@ def signs(content: Content, texts: Texts, public: pd.DataFrame) -> list[tuple[st
     return found
 
 
+def caveat_notes(content: Content, texts: Texts, only: int | None = None) -> list[str]:
+    """What the run's warnings say that a figure must go out with, for all years or for one."""
+    public = public_tables.public_series(content)
+    shown = set(public["year"][public["status"] == PUBLISHED])
+    years: dict[str, list[int]] = defaultdict(list)
+    for stored in content.years:
+        if stored.year not in shown or only not in (None, stored.year):
+            continue
+        estimates = stored.frames["estimates"]
+        totals = estimates[(estimates[list(stored.summary.covariates)] == TOTAL).all(axis=1)]
+        if caveats.resting_on_a_correction(stored.summary):
+            years["caveat_correction"].append(stored.year)
+        elif caveats.width_below_the_spread(stored.summary, totals) is not None:
+            years["caveat_models"].append(stored.year)
+    return [texts.say(key, years=texts.years(own)) for key, own in years.items()]
+
+
 def table_notes(content: Content, texts: Texts) -> list[str]:
     step = content.publish["round_to"]
     key = "rounding_note" if step == 1 else "rounding_note_step"
-    notes = [texts.say(key, step=texts.number(step))]
+    notes = [*caveat_notes(content, texts), texts.say(key, step=texts.number(step))]
     return [*notes, *series_notes.change_notes(content, texts)]
 
 

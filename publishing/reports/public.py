@@ -45,6 +45,7 @@ def write_public_report(content: Content, folder: Path) -> list[Image]:
         title=report.title,
         release=_release(content, texts),
         opening=report.opening(),
+        caveats=method_notes.caveat_notes(content, texts, only=report.latest),
         headline=texts.estimator(headline),
         interval_label=report.interval_label([headline]),
         interval_labels=report.interval_label(content.estimators),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO
@@ -10,6 +11,30 @@ import numpy as np
 
 _AT_ONCE = 1_000_000  # tokens in memory
 _EDGES = np.arange(256, dtype=np.uint64) << np.uint64(56)  # tokens are spread evenly over these
+_MOST = 6
+_NONE = np.zeros(0, np.uint64)
+
+
+@dataclass
+class Repeats:
+    """The identifiers that many of one register's records share."""
+
+    people: int = 0
+    most: list[tuple[int, int]] = field(default_factory=list)  # records and token, from 3 records
+    watched: dict[int, int] = field(default_factory=dict)  # the records of each that occurs
+
+    def add(self, tokens: np.ndarray, watched: np.ndarray) -> None:
+        """`tokens` are sorted, and hold all the records of each."""
+        often = tokens[2:][tokens[2:] == tokens[:-2]]
+        first = np.flatnonzero(_is_new(often))
+        records = np.diff(first, append=len(often)) + 2
+        top = np.argpartition(-records, _MOST)[:_MOST] if len(records) > _MOST else slice(None)
+        found = zip(records[top].tolist(), often[first[top]].tolist(), strict=True)
+        self.most = sorted([*self.most, *found], reverse=True)[:_MOST]
+        records = tokens.searchsorted(watched, "right") - tokens.searchsorted(watched)
+        self.watched |= zip(
+            watched[records > 0].tolist(), records[records > 0].tolist(), strict=True
+        )
 
 
 class DistinctTokens:
@@ -23,6 +48,7 @@ class DistinctTokens:
         self._file, self._scratch = file, scratch
         self._runs: dict[str, list[np.ndarray]] = {}  # by register: where each range starts
         self._size = 0
+        self.repeats: dict[str, Repeats] = {}
 
     def add(self, register: str, tokens: np.ndarray) -> None:
         run = np.sort(tokens[:, 0])
@@ -35,20 +61,20 @@ class DistinctTokens:
             raise OSError(f"{fault} ({error.strerror}). Free some disk space.") from None
         self._size += len(run)
 
-    def count(self) -> tuple[dict[str, int], int]:
-        """The different tokens of each register, and of all together."""
-        each, together = dict.fromkeys(self._runs, 0), 0
+    def count(self, watched: np.ndarray = _NONE) -> tuple[dict[str, int], int]:
+        """The different tokens of each register, and of all together. Fills `repeats` too."""
+        self.repeats = {register: Repeats() for register in self._runs}
+        together = 0
         step = max(1, len(_EDGES) * _AT_ONCE // max(self._size, 1))
         for first in range(0, len(_EDGES) * bool(self._runs), step):
-            last = min(first + step, len(_EDGES))
-            found = {
-                register: _distinct([self._read(run[first], run[last]) for run in runs])
-                for register, runs in self._runs.items()
-            }
-            for register, tokens in found.items():
-                each[register] += len(tokens)
-            together += len(_distinct(list(found.values())))
-        return each, together
+            last, found = min(first + step, len(_EDGES)), []
+            for register, runs in self._runs.items():
+                tokens = _sorted([self._read(run[first], run[last]) for run in runs])
+                found.append(tokens[_is_new(tokens)])
+                self.repeats[register].add(tokens, watched)
+                self.repeats[register].people += len(found[-1])
+            together += int(np.count_nonzero(_is_new(_sorted(found))))
+        return {register: each.people for register, each in self.repeats.items()}, together
 
     def _read(self, start: int, stop: int) -> np.ndarray:
         self._file.seek(8 * int(start))
@@ -62,9 +88,13 @@ def distinct_tokens(scratch: Path) -> Iterator[DistinctTokens]:
         yield DistinctTokens(file, scratch)
 
 
-def _distinct(parts: list[np.ndarray]) -> np.ndarray:
+def _sorted(parts: list[np.ndarray]) -> np.ndarray:
     tokens = np.concatenate(parts)
     tokens.sort()
+    return tokens
+
+
+def _is_new(tokens: np.ndarray) -> np.ndarray:
     is_new = np.ones(len(tokens), bool)
     np.not_equal(tokens[1:], tokens[:-1], out=is_new[1:])
-    return tokens[is_new]
+    return is_new

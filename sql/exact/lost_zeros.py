@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from undercount.data_contracts.columns.identifiers import joined, without_leading_zeros
 from undercount.data_contracts.errors import several
 from undercount.data_contracts.inputs.registers import RegisterReader
+from undercount.data_contracts.vocabulary.tables.options import Verbatim
 from undercount.sql.connection import Database
 from undercount.sql.masking import Mask
 
@@ -31,9 +32,9 @@ def lost_zeros(
             continue
         key, read_options = reader.settings.id, reader.read_options
         start = f"""{reader.file.shown}: column "{'", "'.join(key)}" has"""
-        pad = read_options.how_to_state("id_width", str(width) if len(key) == 1 else "[...]")
+        pad = read_options.how_to_state("id_width", width if len(key) == 1 else Verbatim("[...]"))
         advice = (
-            f"State {pad} to pad them, or {read_options.how_to_state('allow_short_ids', 'true')} "
+            f"State {pad} to pad them, or {read_options.how_to_state('allow_short_ids', True)} "
             "if they are different people."
         )
         if unlinked:

@@ -22,7 +22,7 @@ def frame():
         ({"lists": ["A", "Bb"]}, 'no column "Bb". Did you mean "B"'),
         (
             {"lists": "A,x", "covariates": ""},
-            r'column "x" has 42 rows \(first: row 1\).*neither 0 nor 1',
+            r'column "x" has 42 rows \(first: row 1\).*Write 0 or 1',
         ),
         ({"covariates": ["A"]}, '"A" is named twice'),
         ({"covariates": {"y": ["p", "q"]}}, r'column "y" has 14 rows.*none of its levels \(p, q\)'),
@@ -74,7 +74,7 @@ def test_an_empty_table():
 def test_rows_on_no_list_are_left_out_and_counted():
     result = point(counts(n00=50, n11=10, n10=40, n01=15))
     assert result.totals["observed"][0] == 65
-    assert "Rows on no list are left out: 1, with 50 people" in result.warnings[0]
+    assert "left out 1 row on no list, with a count of 50" in result.warnings[0]
 
 
 def test_an_identifier_named_as_a_covariate_is_refused_and_not_shown():

@@ -1,11 +1,11 @@
-"""A worksheet, whichever kind of Excel file it came from."""
+"""A worksheet, whichever kind of workbook it came from."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from undercount.data_contracts import limits
-from undercount.data_contracts.sources.input_file import InputFile
+from undercount.data_contracts.sources.input_file import StoredBytes
 
 Cell = tuple[int, int]  # row and column, from 0
 
@@ -29,8 +29,9 @@ class Sheet:
             yield row
 
 
-def check_span(file: InputFile, sheet: str, height: int, width: int) -> None:
-    if height * width > limits.SHEET_CELLS:
+def check_span(file: StoredBytes, sheet: str, height: int, width: int, held: int = 0) -> None:
+    """`held` counts the cells of other sheets that must be in memory with this one."""
+    if held + height * width > limits.SHEET_CELLS:
         raise file.fault(
             f'sheet "{sheet}" spans at least {height:,} rows by {width:,} columns, and the limit '
             f"is {limits.SHEET_CELLS:,} cells. Clear stray cells far from the table, or save it "

@@ -7,11 +7,11 @@ from typing import Any
 import xlrd
 
 from undercount.data_contracts.sources.excel.sheets import Sheet, check_span
-from undercount.data_contracts.sources.input_file import InputFile
+from undercount.data_contracts.sources.input_file import StoredBytes
 
 
 class XlsBook:
-    def __init__(self, file: InputFile) -> None:
+    def __init__(self, file: StoredBytes) -> None:
         self._file = file
         with file.open() as raw:
             self._book = xlrd.open_workbook(
@@ -20,6 +20,7 @@ class XlsBook:
                 formatting_info=True,  # for merged cells
                 ragged_rows=True,
             )
+        self.epoch = "excel_1904" if self._book.datemode else None
         self.visible = {sheet.name: not sheet.visibility for sheet in self._book.sheets()}
 
     def sheet(self, name: str) -> Sheet:

@@ -13,9 +13,8 @@ from xml.etree import ElementTree
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from undercount.data_contracts import limits
 from undercount.data_contracts.sources.excel.sheets import Cell, Sheet, check_span
-from undercount.data_contracts.sources.input_file import InputFile
+from undercount.data_contracts.sources.input_file import StoredBytes
 
 _FILLED = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)([0-9]+)["'][^<>]*(?<!/)>""")
 _BROKEN = re.compile(
@@ -28,11 +27,13 @@ _BLOCK_BYTES = 4_000_000
 
 
 class XlsxBook:
-    def __init__(self, file: InputFile) -> None:
-        _check_size(file)
+    def __init__(self, file: StoredBytes) -> None:
         self._file = file
         with file.open() as raw:
             self._book = CalamineWorkbook.from_filelike(raw)
+        with file.open() as raw, zipfile.ZipFile(raw) as archive:
+            flags = {each.get("date1904") for each in _elements(archive, "xl/workbook.xml")}
+        self.epoch = "excel_1904" if flags & {"1", "true"} else None
         self.visible = {
             sheet.name: sheet.visible == SheetVisibleEnum.Visible
             for sheet in self._book.sheets_metadata
@@ -53,22 +54,7 @@ class XlsxBook:
         return Sheet(rows, merged, broken)
 
 
-def _check_size(file: InputFile) -> None:
-    with file.open() as raw, zipfile.ZipFile(raw) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            raise file.fault(
-                "is an archive, or a workbook of another kind than .xlsx. Unpack it, or save it "
-                "as .xlsx or CSV."
-            )
-        size = sum(member.file_size for member in archive.infolist())
-    if size > limits.WORKBOOK_BYTES:
-        raise file.fault(
-            f"unpacks to {size:,} bytes, and the limit for a workbook is "
-            f"{limits.WORKBOOK_BYTES:,}. Save the sheet as CSV, which has no limit."
-        )
-
-
-def _scan(file: InputFile, sheet: str) -> set[Cell]:
+def _scan(file: StoredBytes, sheet: str) -> set[Cell]:
     """The cells that hold an error for a value. Refuses a sheet that spans too many cells."""
     broken: set[Cell] = set()
     height = width = 0
@@ -87,7 +73,7 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[::-1]))
 
 
-def _sheet_blocks(file: InputFile, sheet: str) -> Iterator[bytes]:
+def _sheet_blocks(file: StoredBytes, sheet: str) -> Iterator[bytes]:
     """The sheet's XML, cut between rows."""
     with (
         file.open() as raw,

@@ -1,16 +1,16 @@
-"""A text file, however it is packed, encoded and broken into lines, as UTF-8 with LF."""
+"""A text file, however it is encoded and broken into lines, as UTF-8 with LF."""
 
 import codecs
-import gzip
+import io
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
 from undercount.data_contracts import limits
-from undercount.data_contracts.sources.input_file import InputFile
+from undercount.data_contracts.sources.input_file import StoredBytes
 from undercount.data_contracts.sources.read_options import ReadOptions
 
 BLOCK_BYTES = 4_000_000
@@ -34,7 +34,7 @@ class _Unreadable(Exception):
         self.before, self.what = before, what
 
 
-def whole_lines(file: InputFile, read_options: ReadOptions) -> Iterator[bytes]:
+def whole_lines(file: StoredBytes, read_options: ReadOptions) -> Iterator[bytes]:
     """Blocks of UTF-8 that each end at the end of a line."""
     lines = 0
     try:
@@ -45,16 +45,49 @@ def whole_lines(file: InputFile, read_options: ReadOptions) -> Iterator[bytes]:
             lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == NEWLINE))
     except _Unreadable as error:
         line = lines + error.before.count(b"\n") + 1
-        advice = read_options.how_to_state("encoding", '"cp1252"')
+        advice = read_options.how_to_state("encoding", "cp1252")
         raise file.fault(
             f"line {line} {error.what}. Ask for a new copy as CSV in UTF-8, or state its "
             f"encoding, such as {advice}."
         ) from None
 
 
-def _split(file: InputFile, read_options: ReadOptions) -> tuple[Iterator[bytes], str | None]:
+def top_lines(file: StoredBytes, read_options: ReadOptions, first: int, most: int) -> list[str]:
+    lines = (line for block in whole_lines(file, read_options) for line in io.BytesIO(block))
+    head, size = [], 0
+    for line in islice(lines, first, first + most):
+        head.append(line.decode())
+        if (size := size + len(line)) > limits.LINE_BYTES:
+            break
+    return head
+
+
+def body(file: StoredBytes, read_options: ReadOptions, skip: int, blank: bytes) -> Iterator[bytes]:
+    """The blocks below the first `skip` lines and above the footer."""
+    held = b""
+    for block in whole_lines(file, read_options):
+        if skip:
+            *skipped, block = block.split(b"\n", skip)
+            skip -= len(skipped)
+        if read_options.footer_rows:
+            block = held + block
+            start = _footer_start(block, read_options.footer_rows, blank)
+            block, held = block[:start], block[start:]
+        if block:
+            yield block
+
+
+def _footer_start(block: bytes, rows: int, blank: bytes) -> int:
+    start = len(block)
+    while start and rows:
+        end, start = start, block.rfind(b"\n", 0, start - 1) + 1
+        rows -= bool(block[start:end].strip(blank))
+    return start
+
+
+def _split(file: StoredBytes, read_options: ReadOptions) -> tuple[Iterator[bytes], str | None]:
     """Blocks of whole lines, and their encoding where it is known by now."""
-    blocks = _unpacked(file)
+    blocks = _blocks(file)
     start = next(blocks, b"")
     mark, marked = next(((m, name) for m, name in _MARKS if start.startswith(m)), (b"", None))
     encoding = marked or read_options.encoding
@@ -66,12 +99,9 @@ def _split(file: InputFile, read_options: ReadOptions) -> tuple[Iterator[bytes],
     return _at_line_ends(blocks), encoding
 
 
-def _unpacked(file: InputFile) -> Iterator[bytes]:
+def _blocks(file: StoredBytes) -> Iterator[bytes]:
     with file.open() as raw:
-        packed = raw.read(2) == b"\x1f\x8b"
-        raw.seek(0)
-        source = gzip.GzipFile(fileobj=raw) if packed else raw
-        yield from iter(partial(source.read, BLOCK_BYTES), b"")
+        yield from iter(partial(raw.read, BLOCK_BYTES), b"")
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

@@ -10,7 +10,6 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -19,26 +18,45 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from undercount.data_contracts import limits
-from undercount.data_contracts.sources.base import RowBatch, TableReader
+from undercount.data_contracts.sources.base import FileReader, RowBatch
 from undercount.data_contracts.sources.header import Wanted, named_width
 from undercount.data_contracts.sources.row_faults import RowFaults
-from undercount.data_contracts.sources.text.decoding import NEWLINE, whole_lines
+from undercount.data_contracts.sources.text.decoding import NEWLINE, body, top_lines
+from undercount.data_contracts.vocabulary.spelling import fold
+from undercount.data_contracts.vocabulary.tables.options import Verbatim
 
 _SEPARATORS = ",;\t|"
 _DECLARATION = re.compile(r'"?sep=([ -~\t])"?[,;\t|]*\s*', re.IGNORECASE)
 _SAMPLE_LINES = 200
+_ROW_NAMES = "row names"
 
 
-class Delimited(TableReader):
+class Delimited(FileReader):
     unit = "line"
     kind = "delimited text"
 
     def _find_columns(self, wanted: Wanted) -> dict[str, int]:
-        first = (self.read_options.header_row or 1) - 1
-        rows = 1 if self.read_options.header_row else limits.TITLE_ROWS
+        stated = self.read_options
+        first = (stated.header_row or 1) - 1
+        rows = 1 if stated.header_row else limits.TITLE_ROWS
         lines = self._lines(first, rows + _SAMPLE_LINES)
         if not any(map(str.strip, lines)):
             raise self.file.fault("is empty. Ask for a new copy.")
+        if stated.header:
+            header, below = list(stated.header), int(bool(stated.header_row))
+            self._separator = self._separator_for(len(header), lines[below:])
+        else:
+            header, below = self._header_among(lines, rows)
+        self._skip = first + below
+        if stated.row_names or (not stated.header and self._has_row_names(header, lines[below:])):
+            header = [_ROW_NAMES, *header]
+        self._settle_widths(header, lines[below:])
+        positions = self._positions(header, self._headless())
+        return {name: at for name, at in positions.items() if name != _ROW_NAMES}
+
+    def _header_among(self, lines: Sequence[str], rows: int) -> tuple[list[str], int]:
+        """The header, and the number of lines down to its end."""
+        wanted = self.wanted
         tried = [
             (at, separator, *_record_at(lines, at, separator))
             for separator in self._separators()
@@ -46,23 +64,68 @@ class Delimited(TableReader):
         ]
         tried.sort(key=lambda each: (each[0], -len(each[2])))
         at, self._separator, header, height = tried[wanted.best(each[2] for each in tried)]
-        positions = wanted.positions(header, self.file)
-        self._skip = first + at + height
-        self._settle_widths(header, lines[at + height :])
-        return positions
+        if wanted.found_in(header) or self.read_options.separator:
+            if not wanted.all_in(header):
+                self._look_further()
+            return header, at + height
+        for number, line in enumerate(lines[:rows]):
+            names = _record_at(lines, number, " ")[0]
+            if wanted.all_in(names) and len(names) > 1 and self._is_spaced(names, lines[number:]):
+                self._separator = " "
+                return names, number + 1
+            if wanted.all_in(line.split()) and re.search(r"\S {2}", line):
+                self._refuse_aligned(line)
+        self._look_further()
+        return header, at + height
+
+    def _is_spaced(self, names: Sequence[str], lines: Sequence[str]) -> bool:
+        """As R's write.table writes it: one space between fields, and none of them empty."""
+        records = [_record_at(lines, at, " ")[0] for at in range(min(len(lines), 20))]
+        widths = {len(fields) - len(names) for fields in records[1:] if fields}
+        return all(names) and widths in ({0}, {1})
+
+    def _refuse_aligned(self, line: str) -> None:
+        asked = {fold(name): name for name in self.wanted.names}
+        words = list(re.finditer(r"\S+ *", line))
+        positions = {
+            asked[name]: [w.start() + 1, w.end()] for w in words if (name := fold(w[0])) in asked
+        }
+        raise self.file.fault(
+            "seems to be fixed-width text. State the first and last position of each column. If "
+            "its values start below their names, these are "
+            f"{self.read_options.how_to_state('positions', positions)}, and the last may run on."
+        )
+
+    def _look_further(self) -> None:
+        if not self.read_options.header_row:
+            lines = self._lines(0, limits.HEADER_ADVICE_ROWS)
+            cut = re.compile(f"[{re.escape(self._separators())}]")
+            self._refuse_late_header(cut.split(line.replace('"', "")) for line in lines)
+
+    def _separator_for(self, width: int, lines: Sequence[str]) -> str:
+        fitting = {
+            separator: sum(len(_record_at(lines, at, separator)[0]) == width for at in range(20))
+            for separator in self.read_options.separator or f"{_SEPARATORS} "
+        }
+        return max(fitting, key=fitting.__getitem__)
+
+    def _has_row_names(self, header: Sequence[str], sample: Sequence[str]) -> bool:
+        """R numbers its rows in a first column, and leaves that out of the header."""
+        records = [_record_at(sample, at, self._separator)[0] for at in range(len(sample))]
+        records = [fields for fields in records if fields]
+        if not records or not all(header) or {len(each) for each in records} != {len(header) + 1}:
+            return False
+        if not any(fields[-1] for fields in records):
+            return False  # a separator ends every record
+        names = [fields[0] for fields in records]
+        quoted = all(line.startswith('"') for line in sample if line.strip())
+        counted = names == [str(number + 1) for number in range(len(names))]
+        numbered = len(set(names)) == len(names) and all(map(str.isdecimal, names))
+        spaced = self._separator == " "
+        return (counted and (quoted or spaced)) or (numbered and quoted and spaced)
 
     def _lines(self, first: int, most: int) -> list[str]:
-        lines = (
-            line
-            for block in whole_lines(self.file, self.read_options)
-            for line in io.BytesIO(block)
-        )
-        head, size = [], 0
-        for line in islice(lines, first, first + most):
-            head.append(line.decode())
-            if (size := size + len(line)) > limits.LINE_BYTES:
-                break
-        return head
+        return top_lines(self.file, self.read_options, first, most)
 
     def _separators(self) -> str:
         if self.read_options.separator:
@@ -82,7 +145,7 @@ class Delimited(TableReader):
 
     def _read(self, faults: RowFaults) -> Iterator[RowBatch]:
         line, unfinished = self._skip + 1, b""
-        for block in self._body():
+        for block in body(self.file, self.read_options, self._skip, self._blank):
             block = unfinished + block
             ends = np.flatnonzero(np.frombuffer(block, np.uint8) == NEWLINE)
             if batch := self._parse_regular(block, ends, line):
@@ -95,27 +158,6 @@ class Delimited(TableReader):
         if unfinished:
             faults.add(_OPEN_QUOTE, [line])
 
-    def _body(self) -> Iterator[bytes]:
-        """The blocks below the header and above the footer."""
-        skip, held = self._skip, b""
-        for block in whole_lines(self.file, self.read_options):
-            if skip:
-                *skipped, block = block.split(b"\n", skip)
-                skip -= len(skipped)
-            if self.read_options.footer_rows:
-                block = held + block
-                start = self._footer_start(block)
-                block, held = block[:start], block[start:]
-            if block:
-                yield block
-
-    def _footer_start(self, block: bytes) -> int:
-        start, rows = len(block), 0
-        while start and rows < self.read_options.footer_rows:
-            end, start = start, block.rfind(b"\n", 0, start - 1) + 1
-            rows += bool(block[start:end].strip(self._blank))
-        return start
-
     @property
     def _blank(self) -> bytes:
         return b' \t\n"' + self._separator.encode()
@@ -125,7 +167,8 @@ class Delimited(TableReader):
         if block.startswith(codecs.BOM_UTF8):
             return None  # Arrow would drop it, and only at the start of a block
         if b'"' in block:
-            if b' "' in block and re.search(b'(?:^|[\n%b]) +"' % re.escape(separator), block):
+            padded = separator != b" " and b' "' in block
+            if padded and re.search(b'(?:^|[\n%b]) +"' % re.escape(separator), block):
                 return None
             # A quote that is still open at the end swallows this line, and the rows fall short.
             block += separator * (self._usual - 1) + b'""\n'
@@ -200,14 +243,18 @@ class Delimited(TableReader):
     def _misfit(self, fields: list[str]) -> str | None:
         if len(fields) >= self._named:
             spare = "".join(fields[self._named :]).strip()
-            return self._too_many_fields() if spare or len(fields) not in self._widths else None
+            if not spare and len(fields) in self._widths:
+                return None
+            advice = self.read_options.how_to_state("row_names", True)
+            row_names = f" If each row starts with its name, as from R, state {advice}."
+            return self._too_many_fields() + row_names * (self._usual == self._named + 1)
         if self.read_options.short_rows:
             return None
+        state = self.read_options.how_to_state
         return (
             "fewer fields than the header. If the file is not cut short, state "
-            f"{self.read_options.how_to_state('footer_rows', 'N')} for notes below the table, or "
-            f"{self.read_options.how_to_state('short_rows', 'true')} where rows leave out their "
-            "last empty fields."
+            f"{state('footer_rows', Verbatim('N'))} for notes below the table, or "
+            f"{state('short_rows', True)} where rows leave out their last empty fields."
         )
 
 
@@ -226,7 +273,7 @@ def _record_at(lines: Sequence[str], at: int, separator: str) -> tuple[list[str]
     reader = _reader(lines[at:], separator)
     try:
         fields = next(reader)
-    except csv.Error:
+    except (csv.Error, StopIteration):
         return [], 1
     if reader.line_num > 1 and not _well_quoted(lines[at : at + reader.line_num], separator):
         return [], 1

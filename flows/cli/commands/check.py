@@ -28,6 +28,8 @@ def check(study: Path, /, *, out: Path | None = None) -> None:
     project = Project(study, out)
     with terminal.progress() as progress:
         checked = check_study(project, progress)
+    for year, reading in checked.readings.items():
+        print(f"Read for {year}: {reading}", end="\n\n" if year == max(checked.readings) else "\n")
     if checked.frames:
         _show_account(checked)
     for warning in checked.warnings:

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +12,9 @@ from undercount.data_contracts.vocabulary.options import OPTIONS, Option, split_
 from undercount.data_contracts.vocabulary.signatures import keyword, spell_out
 from undercount.estimators.methods.registry import ESTIMATORS
 from undercount.flows.cli.arguments import NO_ESTIMATE, Flag, Repeated
+from undercount.flows.cli.table_input import CodingFlags, LayoutFlags
+
+_AS_USUAL, _AS_FOUND = CodingFlags(), LayoutFlags()
 
 
 def _flag(option: Option) -> inspect.Parameter:
@@ -32,19 +34,12 @@ def estimate(
     *,
     lists: str,
     covariates: str = "",
-    count: str = "count",
     margin: Repeated = None,
     sensitivity: Repeated = None,
     odds_ratios: str | None = None,
     at: Repeated = None,
-    unknown: str = "",
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    header_row: int | None = None,
-    footer_rows: int = 0,
-    short_rows: Flag = False,
+    coding: CodingFlags = _AS_USUAL,
+    layout: LayoutFlags = _AS_FOUND,
     report: Path | None = None,
     json: Flag = False,
     **options: Any,
@@ -54,13 +49,11 @@ def estimate(
     Parameters
     ----------
     table
-        A file with a 0/1 column for each list, any covariates, and the counts.
+        A file with a column for each list, any covariates, and the counts.
     lists
         The columns of the lists, as in A,B,C.
     covariates
         The columns of the covariates, as in sex,age. An empty value is unknown.
-    count
-        The column of counts. With no column "count", a row is one person.
     margin
         Covariates to sum by, as in sex,age. Can be repeated. The default is each one alone.
     sensitivity
@@ -69,53 +62,29 @@ def estimate(
         The odds ratios for --sensitivity, as in 0.5,1,2.
     at
         The level that those odds ratios are for, as in origin=other. Can be repeated.
-    unknown
-        Values of the covariates that mean unknown, as in NA,9.
-    encoding
-        The file's text encoding, where it cannot be told.
-    separator
-        The file's field separator, where it cannot be told.
-    decimal
-        The decimal mark of the counts, where it cannot be told.
-    sheet
-        The sheet of a workbook.
-    header_row
-        The row that holds the column names, where it cannot be told.
-    footer_rows
-        Rows at the end to leave out.
-    short_rows
-        Take the fields that a row lacks at its end as empty.
     report
         Also write the full report to this HTML file.
     json
         Print one JSON value.
     """
     from undercount.data_contracts.inputs.linked_table import read_table
-    from undercount.data_contracts.sources.read_options import ReadOptions
     from undercount.estimators import api
-    from undercount.estimators.results.result import with_warnings
     from undercount.flows.cli import table_output, terminal
 
     list_names, covariate_names = split_names(lists), split_names(covariates)
     fixed_terms = table_output.sensitivities(sensitivity, odds_ratios, at)
-    read_options = ReadOptions(
-        encoding, separator, sheet, header_row, footer_rows, short_rows, decimal
-    )
-    read = partial(read_table, read_options=read_options, unknown=split_names(unknown))
-    frame, warnings = quoting_no_record(
-        str(table), lambda: read(table, list_names, covariate_names, count)
+    stated = coding.options(), layout.options()
+    coded = quoting_no_record(
+        str(table), lambda: read_table(table, list_names, covariate_names, *stated)
     )
     with terminal.progress() as progress:
-        result = api.estimate(
-            frame,
-            list_names,
-            covariate_names,
+        result = api.estimate_coded(
+            coded,
+            progress,
             margins=margin and [split_names(each) for each in margin],
             sensitivity=fixed_terms,
-            progress=progress,
             **options,
         )
-    result = with_warnings(result, [*warnings, *result.warnings])
     if json:
         terminal.print_json(table_output.as_json(result))
     else:
@@ -129,4 +98,4 @@ def estimate(
     return 0 if result.totals["estimate"].notna().any() else NO_ESTIMATE
 
 
-spell_out(estimate, "count", [_flag(option) for option in OPTIONS if option.is_flag])
+spell_out(estimate, "covariates", [_flag(option) for option in OPTIONS if option.is_flag])

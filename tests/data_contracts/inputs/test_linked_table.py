@@ -13,13 +13,18 @@ from undercount.data_contracts import limits
 from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.inputs.linked_table import read_table
 from undercount.data_contracts.sources.read_options import ReadOptions
+from undercount.data_contracts.vocabulary.tables.options import TableOptions
 
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, covariates=(), lists=("A", "B"), **options):
+    def read(text, covariates=(), lists=("A", "B"), read_options=None, keep_unlisted=False, **keys):
         (tmp_path / "t.csv").write_bytes(text.encode())
-        return read_table(tmp_path / "t.csv", lists, covariates, **options)
+        stated = TableOptions(**keys), read_options or ReadOptions()
+        coded = read_table(
+            tmp_path / "t.csv", lists, covariates, *stated, keep_unlisted=keep_unlisted
+        )
+        return coded.frame, coded.warnings
 
     return read
 
@@ -33,7 +38,7 @@ def test_published_tables_read_as_pandas_reads_them(name):
     expected = table(name)
     lists = [c for c in expected if set(expected[c]) == {"0", "1"}]
     covariates = [c for c in expected if c not in (*lists, "count")]
-    frame, _ = read_table(shared_path(f"reference/tables/{name}.csv"), lists, covariates)
+    frame = read_table(shared_path(f"reference/tables/{name}.csv"), lists, covariates).frame
     expected = expected[[*lists, *covariates, "count"]].astype(dict.fromkeys(lists, int))
     assert cells(frame) == cells(expected)
 
@@ -87,7 +92,7 @@ def test_a_typed_number_means_one_thing(tmp_path):
     frame.to_parquet(tmp_path / "t.parquet")
     frame.to_excel(tmp_path / "t.xlsx")
     for name in ("t.parquet", "t.xlsx"):
-        assert cells(read_table(tmp_path / name, "AB")[0]) == {(1, 0): 1.234, (1, 1): 12}
+        assert cells(read_table(tmp_path / name, "AB").frame) == {(1, 0): 1.234, (1, 1): 12}
 
 
 @pytest.mark.parametrize(
@@ -108,7 +113,7 @@ def test_a_typed_number_means_one_thing(tmp_path):
         ("A,B,count\n1,1,3\nTotal,,3\n", "--footer-rows"),
         ("A,C,count\n1,1,3\n", 'has no column "B"'),
         ("A,B,count\n", "has no rows"),
-        ("A,B,count\n0,0,5\n1,1,0\n", "has nobody on any list"),
+        ("A,B,count\n0,0,5\n1,1,0\n", "holds nobody who is on a list"),
     ],
 )
 def test_wrong_tables(text, message, read):
@@ -144,7 +149,9 @@ def test_without_counts_a_row_is_a_person(read):
 
 def test_counts_under_another_name_are_not_silently_taken_for_people(read):
     text = "A,B,Freq\n1,1,20\n1,0,30\n0,1,40\n"
-    assert "--count NAME" in read(text)[1][0]
+    with pytest.raises(InputError, match="`--count Freq`, or `--people`"):
+        read(text)
+    assert read(text, people=True)[0]["count"].sum() == 3
     assert read(text, count="freq")[0]["count"].sum() == 90
     with pytest.raises(InputError, match=r'no column "frq"\. Did you mean "Freq"'):
         read(text, count="frq")
@@ -161,9 +168,9 @@ def test_na_is_a_level_until_it_is_called_unknown(read):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        ("A,B,x,count\n1,1,a,2\n1,1,Total,2\n", "sums of other rows"),
+        ("A,B,x,count\n1,1,a,2\n1,1,Total,9\n", "sums of other rows"),
         ("A,B,x,count\n1,1,ºü³°²ñ,2\n", "--encoding"),
-        ("Year,A,B,x,count\n2020,1,1,a,2\n2021,1,1,a,2\n", 'column "year" has several values'),
+        ("Year,A,B,x,count\n2020,1,1,a,2\n2021,1,1,a,2\n", 'column "Year" has several values'),
     ],
 )
 def test_doubtful_tables_are_read_with_a_warning(text, warning, read):

@@ -8,7 +8,7 @@ import io
 import os
 import random
 import zipfile
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from offices import AGE, SEX, two_registers
 from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.inputs.linked_table import read_table
 from undercount.data_contracts.inputs.registers import RegisterReader
+from undercount.data_contracts.inputs.supply import Session
 from undercount.data_contracts.study.study import load_study
 from undercount.sql.masking import Mask
 
@@ -91,7 +92,7 @@ def damaged_inside(rng, content):
 
 def read_register(study):
     try:
-        with ExitStack() as files:
+        with Session() as files:
             reader = RegisterReader(study, "a", 2021, files)
             for records in reader.records():
                 Mask().tokens(records.key[0])
@@ -129,7 +130,7 @@ def test_damaged_tables_of_counts(tmp_path):
     for seed in range(2 * ROUNDS):
         (tmp_path / "t").write_bytes(damaged(random.Random(seed), content))
         with suppress(InputError):
-            frame, _ = read_table(tmp_path / "t", "AB", "x")
+            frame = read_table(tmp_path / "t", "AB", "x").frame
             assert frame["count"].between(0, 1e16).all() and frame[["A", "B"]].any(axis=1).all()
 
 

@@ -155,12 +155,6 @@ def test_a_workbook_that_unpacks_too_large_is_refused(study, tmp_path, monkeypat
     assert "limit for a workbook is 1,000,000. Save the sheet as CSV" in refusal(study())
 
 
-def test_an_archive_is_no_workbook(study, tmp_path):
-    with zipfile.ZipFile(tmp_path / "a", "w") as archive:
-        archive.writestr("a.csv", OTHER)
-    assert "Unpack it" in refusal(study())
-
-
 def test_the_old_excel_format(study, tmp_path):
     (tmp_path / "a").write_bytes((FILES / "care.xls").read_bytes())
     assert cells(linked(study()).counts) == EXPECTED

@@ -66,7 +66,7 @@ def test_resolved_settings_are_plain_json_and_give_the_study_back(years, load, t
     stored = json.dumps(study.resolved(), allow_nan=False)
     again = Study.from_resolved(json.loads(stored), tmp_path)
     assert str(tmp_path) not in stored and again.resolved() == study.resolved()
-    assert [again.read_options("a", year).sheet for year in (2012, 2013)] == ["old", None]
+    assert [again.read_options("a", year).sheet for year in (2012, 2013)] == [("old",), ()]
 
 
 def test_link_settings_hold_what_decides_a_years_counts_and_no_more(load):

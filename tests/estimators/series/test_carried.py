@@ -73,10 +73,12 @@ def test_the_jump_of_2018_is_named_and_no_other(series):
 def test_a_jump_of_all_pairs_is_warned_of():
     frame = TABLE.query("year < 2018").copy()
     on = frame[LISTS].sum(axis=1)
-    frame.loc[frame["year"] == 2017, "count"] = (frame["count"] * 1.35 ** (on * (on - 1) / 2)).round()[
-        frame["year"] == 2017
+    frame.loc[frame["year"] == 2017, "count"] = (
+        frame["count"] * 1.35 ** (on * (on - 1) / 2)
+    ).round()[frame["year"] == 2017]
+    said = [
+        text[:4] for text in series_of(frame, estimators="carried").warnings if "own fit" in text
     ]
-    said = [text[:4] for text in series_of(frame, estimators="carried").warnings if "own fit" in text]
     assert said == ["2017"]
 
 
@@ -141,7 +143,9 @@ def test_two_lists_carry_nothing_and_give_petersens_estimate():
     frame = over_years(counts(n11=20, n10=80, n01=60), counts(n11=0, n10=70, n01=60))
     series = series_of(frame, "A,B", (), estimators="carried,ml", replicates=0)
     first, second = (each.totals.set_index("estimator") for each in series.years.values())
-    assert_allclose(*(first.loc[name, ["estimate", "se"]].to_numpy(float) for name in ("carried", "ml")))
+    assert_allclose(
+        *(first.loc[name, ["estimate", "se"]].to_numpy(float) for name in ("carried", "ml"))
+    )
     assert second.loc["carried", "status"] == "infinite"
     assert "nobody is on A and B" in series.years[2002].summary["reasons"]["carried"]
 
@@ -186,10 +190,17 @@ def test_sparse_tables_give_a_sound_figure_or_a_reason(seed):
     ordered = rows.loc[has, ["known", "lower", "estimate", "upper"]].to_numpy()
     assert (ordered[:, 1:] >= ordered[:, :-1] - 1e-9).all()
     for result in series.years.values():
-        lacking = {name for name, status in result.summary["statuses"].items() if status not in ("exists", "boundary")}
+        lacking = {
+            name
+            for name, status in result.summary["statuses"].items()
+            if status not in ("exists", "boundary")
+        }
         assert set(result.summary["reasons"]) == lacking
     changes = series.changes.dropna(subset="change")
-    assert ((changes["lower"] <= changes["change"] + 1e-9) & (changes["change"] <= changes["upper"] + 1e-9)).all()
+    assert (
+        (changes["lower"] <= changes["change"] + 1e-9)
+        & (changes["change"] <= changes["upper"] + 1e-9)
+    ).all()
 
 
 def test_blind_terms_are_not_moved_to_where_the_counts_rule_them_out(monkeypatch):

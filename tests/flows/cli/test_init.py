@@ -33,4 +33,4 @@ def test_the_study_file_works_as_written_and_is_never_overwritten(tmp_path):
     # Its optional keys are real ones too, apart from the two that replace others.
     optional = re.sub(r"# \[counts\].*?\n\n|# years = .*?\n", "", text, flags=re.S)
     study = write_study(folder, re.sub(r"^# (?=\[|\w+ = )", "", optional, flags=re.M))
-    assert study.final == (2020,) and study.read_options("care", 2020).sheet == "Clients"
+    assert study.final == (2020,) and study.read_options("care", 2020).sheet == ("Clients",)

@@ -1,9 +1,5 @@
 """Each stage's own code is given a mistake, and its contract stops the run."""
 
-from undercount.estimators.series import carried, fits, kalman
-from undercount.flows.steps.series import SeriesStage
-from undercount.publishing.release.manifest import SeriesBasis
-from undercount.publishing.release.reader import counts_file
 import inspect
 import shutil
 import textwrap
@@ -17,11 +13,14 @@ from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.study.study import load_study
 from undercount.data_contracts.suites.validate import BrokenContract
 from undercount.estimators.loglinear import fit, search
+from undercount.estimators.series import carried, fits, kalman
 from undercount.estimators.tables.figures import Figures
 from undercount.estimators.tables.groups import Groups
 from undercount.flows.steps import stages, tables
+from undercount.flows.steps.series import SeriesStage
 from undercount.publishing.disclosure import public_tables
-from undercount.publishing.release.reader import Release
+from undercount.publishing.release.manifest import SeriesBasis
+from undercount.publishing.release.reader import Release, counts_file
 from undercount.sql import connection
 
 

@@ -76,7 +76,9 @@ def test_a_new_year_changes_no_digit_of_the_earlier_ones(office, tmp_path):
     office.run("--out", tmp_path / "fresh")
     for year in (2019, 2020, 2021):
         assert year_files(office, 2, year) == year_files(office, 3, year)
-        assert year_files(office, 2, year) == contents(tmp_path / f"fresh/releases/0001/internal/{year}")
+        assert year_files(office, 2, year) == contents(
+            tmp_path / f"fresh/releases/0001/internal/{year}"
+        )
 
 
 def test_a_redelivery_revises_the_later_years_and_says_why(office, monkeypatch):

@@ -13,6 +13,10 @@ _FLOAT = re.compile(r"-?\d{1,9}[.,](0|00|0{4,20})|-?\d([.,]\d{1,20})?e\+0\d", re
 _GARBLED = re.compile(r"[ÂÃ][\xa1-\xbf]|[\xa1-\xff]{4}")
 
 
+class WrongValue(Exception):
+    """Raised with the words that follow "a value that": what is wrong, and what to do."""
+
+
 def tidy(text: str) -> str:
     """The text in one normal form, with no stray spaces."""
     return " ".join(unicodedata.normalize("NFC", text.translate(_WITHOUT_INVISIBLE)).split())
@@ -21,6 +25,12 @@ def tidy(text: str) -> str:
 def fold(text: str) -> str:
     """What is left of a name when letter case, spacing and normal form do not count."""
     return tidy(unicodedata.normalize("NFD", text).casefold())
+
+
+def bare(text: str) -> str:
+    """Folded, and without accents."""
+    letters = unicodedata.normalize("NFD", fold(text))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def spellings(value: str) -> tuple[str, ...]:

@@ -37,7 +37,7 @@ def add_faults(
                 f"{reader.file.shown}: register {reader.name} shares nobody with any other "
                 "register. Its identifiers may be made with another pseudonym key, or written "
                 "another way (letter case, a prefix, dots). If it truly shares nobody, state "
-                f"{reader.read_options.how_to_state('allow_no_overlap', 'true')}."
+                f"{reader.read_options.how_to_state('allow_no_overlap', True)}."
             )
 
 
@@ -45,10 +45,11 @@ def _empty(reader: RegisterReader, numbers: Mapping[str, int]) -> str:
     start = f"{reader.file.shown}: register {reader.name} is empty"
     dropped = [f"{why.replace('_', ' ')}: {numbers[why]:,}" for why in REASONS if numbers.get(why)]
     if not dropped:
-        return f"{start}: it has no records. Ask for a new copy."
+        return f"{start}: it has no records. {reader.supply.if_empty}"
     return (
-        f"{start}, as all its records were dropped ({', '.join(dropped)}). Check `id`, `keep` and "
-        f"`spell` under [{reader.read_options.section}], and the scope of the covariates."
+        f"{start}, as all its records were dropped ({', '.join(dropped)}). Check `id`, `keep`, "
+        f"`year_from` and `spell` under [{reader.read_options.section}], and the scope of the "
+        "covariates."
     )
 
 

@@ -1,0 +1,1 @@
+"""Signs that registers which read without a fault would still be miscounted."""

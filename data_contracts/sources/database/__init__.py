@@ -1,0 +1,1 @@
+"""A query as a source: one read-only snapshot, streamed."""

@@ -1,0 +1,30 @@
+"""What a figure may only be published with. A warning and the public notes both ask here."""
+
+from statistics import NormalDist
+from typing import Any
+
+from undercount.data_contracts.vocabulary.marks import WITH_ESTIMATE
+from undercount.data_contracts.vocabulary.summary import Summary
+
+
+def resting_on_a_correction(summary: Summary) -> list[str]:
+    """The estimators that have figures although the model has no maximum likelihood estimate."""
+    if summary.status in WITH_ESTIMATE:
+        return []
+    return [name for name in summary.statuses if name not in summary.reasons]
+
+
+def width_below_the_spread(summary: Summary, totals: Any) -> float | None:
+    """The width of the total's interval, if models that fit about as well lie further apart.
+
+    `totals` is a frame with each estimator's total.
+    """
+    # The models' totals are ML's, so its interval is the one to hold them against. It alone has
+    # a standard error.
+    totals = totals.sort_values("se", key=lambda se: se.isna(), kind="stable")
+    normal = 2 * NormalDist().inv_cdf((1 + summary.level) / 2) * totals["se"]
+    widths = (totals["upper"] - totals["lower"]).fillna(normal).dropna()
+    if not summary.spread or widths.empty:
+        return None
+    width = float(widths.iloc[0])
+    return width if summary.spread.highest - summary.spread.lowest > width else None

@@ -1,0 +1,149 @@
+"""The flags of `undercount estimate` that say how its table is read."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.sources.read_options import ReadOptions
+from undercount.data_contracts.vocabulary.options import split_names
+from undercount.data_contracts.vocabulary.tables.options import TableOptions
+from undercount.flows.cli.arguments import Flag, Repeated
+
+Values = Annotated[str, Parameter(allow_leading_hyphen=True, show_default=False)]
+
+
+@Parameter(name="*", group="How the table is coded")
+@dataclass(frozen=True, kw_only=True)
+class CodingFlags:
+    """
+    Parameters
+    ----------
+    count
+        The column of counts. With no column "count", a row is one person.
+    people
+        Each row is one person, although a column looks like counts.
+    on
+        The values that mean on a list, as in X or 1. An empty cell and one other value mean off it.
+    off
+        All values that mean off a list, as in 2,9.
+    history
+        The column of patterns such as 011, in the order of --lists.
+    unknown
+        Values of the covariates that mean unknown, as in NA,9.
+    keep
+        Keep only the rows with one of these values, as in year=2021. Can be repeated.
+    bands
+        Group a numeric covariate, as in age=18,30,65 or age=18,30,65+. Can be repeated.
+    merge_lists
+        Make one list of several, as in care=B,C. Can be repeated.
+    merge_levels
+        Make one level of several, as in region:north=isle,coast. Can be repeated.
+    allow_sums
+        Rows that look like sums of other rows are other people.
+    """
+
+    count: str = "count"
+    people: Flag = False
+    on: Values = ""
+    off: Values = ""
+    history: str | None = None
+    unknown: Values = ""
+    keep: Repeated = None
+    bands: Repeated = None
+    merge_lists: Repeated = None
+    merge_levels: Repeated = None
+    allow_sums: Flag = False
+
+    def options(self) -> TableOptions:
+        levels: dict[str, dict[str, tuple[str, ...]]] = {}
+        example = "region:north=isle,coast"
+        for target, members in _assigned("merge-levels", self.merge_levels, example).items():
+            name, _, level = map(str.strip, target.partition(":"))
+            if not level:
+                raise _unlike("merge-levels", target, example)
+            levels.setdefault(name, {})[level] = members
+        return TableOptions(
+            count=self.count,
+            people=self.people,
+            history=self.history,
+            on=split_names(self.on),
+            off=split_names(self.off),
+            unknown=split_names(self.unknown),
+            keep=_assigned("keep", self.keep, "year=2021"),
+            bands=_assigned("bands", self.bands, "age=18,30,65"),
+            merge_lists=_assigned("merge-lists", self.merge_lists, "care=B,C"),
+            merge_levels=levels,
+            allow_sums=self.allow_sums,
+        )
+
+
+@Parameter(name="*", group="The layout of the file")
+@dataclass(frozen=True, kw_only=True)
+class LayoutFlags:
+    """
+    Parameters
+    ----------
+    encoding
+        The file's text encoding, where it cannot be told.
+    separator
+        The file's field separator, where it cannot be told.
+    decimal
+        The decimal mark of the counts, where it cannot be told.
+    sheet
+        The sheet of a workbook. Repeat it for a table that runs over several.
+    member
+        The file to read in a zip file, or several with a *.
+    header
+        The names of all columns, for a file without a header, as in A,B,C,count.
+    header_row
+        The row that holds the column names, where it cannot be told.
+    footer_rows
+        Rows at the end to leave out.
+    short_rows
+        Take the fields that a row lacks at its end as empty.
+    row_names
+        Each row starts with a name that the header leaves out, as from R.
+    positions
+        A column of fixed-width text, with its first and last position, as in A=1,4. Repeat it.
+    """
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: Repeated = None
+    member: str | None = None
+    header: Values = ""
+    header_row: int | None = None
+    footer_rows: int = 0
+    short_rows: Flag = False
+    row_names: Flag = False
+    positions: Repeated = None
+
+    def options(self) -> ReadOptions:
+        positions = {}
+        for name, ends in _assigned("positions", self.positions, "A=1,4").items():
+            if not (match := re.fullmatch(r"(\d{1,9})(?:[-,](\d{1,9}))?", ",".join(ends))):
+                raise _unlike("positions", f"{name}={','.join(ends)}", "A=1,4")
+            positions[name] = int(match[1]), int(match[2] or match[1])
+        header = [name.strip() for name in self.header.split(",")] if self.header else []
+        parsed = {"sheet": self.sheet or (), "header": header, "positions": positions}
+        stated: dict[str, Any] = vars(self) | parsed
+        return ReadOptions(**stated)
+
+
+def _assigned(flag: str, texts: list[str] | None, example: str) -> dict[str, tuple[str, ...]]:
+    """Each NAME=A,B. An empty value counts, so that `--keep sex=f,` keeps the unknown too."""
+    found: dict[str, tuple[str, ...]] = {}
+    for text in texts or ():
+        name, equals, values = map(str.strip, text.partition("="))
+        if not (name and equals):
+            raise _unlike(flag, text, example)
+        found[name] = (*found.get(name, ()), *map(str.strip, values.split(",")))
+    return found
+
+
+def _unlike(flag: str, text: str, example: str) -> InputError:
+    return InputError(f'--{flag}: "{text}" is not like {example}.')
