@@ -7,12 +7,18 @@ from undercount.data_contracts.vocabulary.options import Sensitivity
 from undercount.estimators.errors import InvalidInput
 
 if TYPE_CHECKING:
-    from undercount.estimators.api import estimate
+    from undercount.estimators.api import estimate, estimate_series
     from undercount.estimators.results.result import Result
+    from undercount.estimators.results.series import SeriesResult
 
-__all__ = ["InvalidInput", "Result", "Sensitivity", "estimate"]
+__all__ = ["InvalidInput", "Result", "Sensitivity", "SeriesResult", "estimate", "estimate_series"]
 
-_HOMES = {"Result": "results.result", "estimate": "api"}
+_HOMES = {
+    "Result": "results.result",
+    "SeriesResult": "results.series",
+    "estimate": "api",
+    "estimate_series": "api",
+}
 
 
 def __getattr__(name: str) -> Any:

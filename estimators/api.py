@@ -1,4 +1,4 @@
-"""`estimate`: every stage for one table, in one call."""
+"""`estimate` and `estimate_series`: every stage for one table, in one call."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
@@ -11,13 +11,13 @@ from undercount.data_contracts.vocabulary.signatures import keyword, spell_out
 from undercount.data_contracts.vocabulary.suggestions import suggestion
 from undercount.data_contracts.vocabulary.tables.coding import CodedTable
 from undercount.data_contracts.vocabulary.tables.options import TableOptions
-from undercount.estimators.analysis.single import impute, select
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.parallel import Progress
-from undercount.estimators.results.assemble import assemble
 from undercount.estimators.results.result import Result
+from undercount.estimators.results.series import SeriesResult, result_of, series_of
 from undercount.estimators.tables.count_table import tabulate
 from undercount.estimators.tables.user_frame import read_frame, table_options
+from undercount.estimators.tables.years import by_year, check_year_column
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _CODINGS = {each.name: each.type for each in fields(TableOptions)}
@@ -97,7 +97,37 @@ def estimate_coded(coded: CodedTable, progress: Progress | None = None, **option
     """Estimate from a table that has been read and checked, from a file or from a frame."""
     table = tabulate(coded.frame, coded.lists, coded.levels)
     table = replace(table, warnings=tuple(coded.warnings), reading=coded.reading)
-    return assemble(select(impute(table, _options_of(options)), progress), progress=progress)
+    return result_of(table, _options_of(options), progress)
+
+
+@_taking_options
+def estimate_series(
+    frame: pd.DataFrame,
+    lists: Sequence[str],
+    covariates: Sequence[str] | Mapping[str, Sequence[str]] = (),
+    *,
+    year: str = "year",
+    count: str = "count",
+    progress: Progress | None = None,
+    **options: Any,
+) -> SeriesResult:
+    """Estimate a series from one frame that holds several years, in the column `year`.
+
+    All else is as for `estimate`. Every year has the levels that the whole frame has.
+    """
+    if not isinstance(covariates, Mapping):
+        covariates = dict.fromkeys(split_names(covariates), ())
+    check_year_column(year, split_names(lists), list(covariates))
+    coded = coded_frame(frame, lists, {**covariates, year: ()}, count, options)
+    return estimate_coded_series(coded, year, progress, **options)
+
+
+def estimate_coded_series(
+    coded: CodedTable, year: str, progress: Progress | None = None, **options: Any
+) -> SeriesResult:
+    """From a table that was read with `year` as one more covariate."""
+    series = series_of(by_year(coded, year), _options_of(options), progress)
+    return replace(series, table_warnings=tuple(coded.warnings), reading=coded.reading)
 
 
 def _options_of(arguments: Mapping[str, Any]) -> Options:

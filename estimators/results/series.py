@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from undercount.data_contracts.vocabulary.options import Options
+from undercount.data_contracts.vocabulary.tables.reading import Reading
 from undercount.estimators.analysis.plan import make_plan
 from undercount.estimators.analysis.single import impute, select
 from undercount.estimators.errors import InvalidInput
+from undercount.estimators.methods.registry import ESTIMATORS
 from undercount.estimators.parallel import Progress
 from undercount.estimators.results.assemble import assemble
 from undercount.estimators.results.carried_frames import CARRIED_FRAMES, with_carried
@@ -30,6 +32,7 @@ class SeriesResult:
 
     years: Mapping[int, Result]
     table_warnings: tuple[str, ...] = ()  # on the table as a whole
+    reading: Reading | None = None
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
@@ -52,9 +55,19 @@ class SeriesResult:
         yearly = (f"{year}: {text}" for year, each in self.years.items() for text in each.warnings)
         return [*self.table_warnings, *yearly]
 
+    def model_changed(self, year: int, estimator: str) -> bool:
+        """Whether a term among the lists came or went in this year, unknown to the interval."""
+        before, now = (
+            self.years[max(y for y in self.years if y < year)].facts,
+            self.years[year].facts,
+        )
+        held = now.interval != "reselect" and not ESTIMATORS[estimator].interval
+        return held and before.model.among(now.lists) != now.model.among(now.lists)
+
     def heading(self) -> list[str]:
         summary = self._latest.facts
-        return [f"Interval: {interval_words(summary)}", *not_reviewed(summary.statuses)]
+        read = [f"Read: {self.reading}"] if self.reading else []
+        return [*read, f"Interval: {interval_words(summary)}", *not_reviewed(summary.statuses)]
 
     def plot(self) -> "Figure":
         """The total over the years, with each estimator's intervals."""

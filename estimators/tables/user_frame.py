@@ -65,7 +65,7 @@ def read_frame(
         raise InvalidInput(f"frame: a pandas DataFrame is needed, not a {type(frame).__name__}.")
     declared: dict[str, Any] = dict.fromkeys(names := list(covariates))
     if isinstance(covariates, Mapping):
-        declared = {name: list(map(as_text, own)) for name, own in covariates.items()}
+        declared = {name: list(map(as_text, own)) or None for name, own in covariates.items()}
     check_names(lists, names)
     try:
         coding = TableCoding(lists, declared, options, _PYTHON)

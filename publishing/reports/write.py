@@ -1,18 +1,22 @@
 """Writing the reports. Each is a function of its arguments alone, so an audit can redo it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from undercount.data_contracts.vocabulary.summary import Summary
+from undercount.estimators.plots import series
 from undercount.publishing.release.content import Content
+from undercount.publishing.reports import carried_section, images
 from undercount.publishing.reports.html import write_page
+from undercount.publishing.reports.images import Image
 from undercount.publishing.reports.internal import Workers, write_internal_report
 from undercount.publishing.reports.public import write_public_report
 from undercount.publishing.reports.review_items import Item
-from undercount.publishing.reports.year_sections import YearSections
+from undercount.publishing.reports.year_sections import ReportSection, YearSections
 
 
 def write_reports(
@@ -39,4 +43,31 @@ def write_table_report(frames: Mapping[str, pd.DataFrame], summary: Summary, pat
         title=f"Population estimate from {', '.join(summary.lists)}",
         attention=[*statuses, *(Item("Warning", text) for text in summary.warnings)],
         sections=YearSections(frames, summary).sections(),
+    )
+
+
+def write_series_report(
+    years: Mapping[int, tuple[Mapping[str, pd.DataFrame], Summary]],
+    totals: pd.DataFrame,
+    warnings: Sequence[str],
+    path: Path,
+) -> None:
+    """Write the internal report of a series that was estimated without a study."""
+    pictures = [carried_section.odds_ratios({year: frames for year, (frames, _) in years.items()})]
+    if totals["estimate"].notna().any():
+        figure = series.totals(totals)
+        source = images.address(images.svg(figure))
+        pictures.insert(0, Image(source, str(figure.get_label()), narrow=source))
+    sections = [ReportSection("The series", pictures=[picture]) for picture in pictures if picture]
+    sections[1:] = [replace(each, title="The odds ratios") for each in sections[1:]]
+    for year, (frames, summary) in reversed(list(years.items())):
+        own = YearSections(frames, summary).sections()
+        sections += [replace(each, title=f"{year}: {each.title}") for each in own]
+    write_page(
+        "table.html",
+        path,
+        language="en",
+        title=f"Population estimates for {min(years)} to {max(years)}",
+        attention=[Item("Warning", text) for text in warnings],
+        sections=sections,
     )

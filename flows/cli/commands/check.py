@@ -77,7 +77,12 @@ def _show_plan(checked: Checked, project: Project) -> None:
         alike.setdefault((ACTIONS[planned.action], planned.why), []).append(year)
     for (action, why), years in alike.items():
         print(f"A run would {action} {listed(years)}: {why}.")
+    series = plan.series(project.study)
+    if anew := [year for year in series.anew if year in plan.reused]:
+        print(f"It would make the carried figures of {listed(anew)} anew, from stored counts.")
+    for warning in series.warnings:
+        terminal.warn(warning)
     if not plan.publishes(project.study, project.texts):
         print("Nothing has changed, so it would make no release.")
-    elif not plan.computed:
+    elif not plan.computed and not anew:
         print("It would make a release, since the years or the way they are published changed.")

@@ -21,6 +21,9 @@ def _flag(option: Option) -> inspect.Parameter:
     kind, default, text = option.kind, option.default, option.help
     if kind is bool:
         kind = Flag
+    elif kind == Sequence[int]:
+        kind, default = Annotated[tuple[int, ...], Parameter(negative=())], ()
+        text += " Can be repeated."
     elif kind == Sequence[str]:
         kind, default = str, ",".join(default)
     if option.name == "estimators":
@@ -34,6 +37,7 @@ def estimate(
     *,
     lists: str,
     covariates: str = "",
+    by_year: str | None = None,
     margin: Repeated = None,
     sensitivity: Repeated = None,
     odds_ratios: str | None = None,
@@ -41,6 +45,7 @@ def estimate(
     coding: CodingFlags = _AS_USUAL,
     layout: LayoutFlags = _AS_FOUND,
     report: Path | None = None,
+    plot: Path | None = None,
     json: Flag = False,
     **options: Any,
 ) -> int:
@@ -54,6 +59,8 @@ def estimate(
         The columns of the lists, as in A,B,C.
     covariates
         The columns of the covariates, as in sex,age. An empty value is unknown.
+    by_year
+        The column of years, for a series with its changes.
     margin
         Covariates to sum by, as in sex,age. Can be repeated. The default is each one alone.
     sensitivity
@@ -64,27 +71,35 @@ def estimate(
         The level that those odds ratios are for, as in origin=other. Can be repeated.
     report
         Also write the full report to this HTML file.
+    plot
+        With --by-year, draw the series in this PNG, SVG or PDF file.
     json
         Print one JSON value.
     """
     from undercount.data_contracts.inputs.linked_table import read_table
     from undercount.estimators import api
-    from undercount.flows.cli import table_output, terminal
+    from undercount.estimators.tables.years import check_year_column
+    from undercount.flows.cli import series_output, table_output, terminal
 
     list_names, covariate_names = split_names(lists), split_names(covariates)
     fixed_terms = table_output.sensitivities(sensitivity, odds_ratios, at)
     stated = coding.options(), layout.options()
+    series_output.check_plot(plot, by_year)
+    if by_year:
+        check_year_column(by_year, list_names, covariate_names)
+        covariate_names += (by_year,)
     coded = quoting_no_record(
         str(table), lambda: read_table(table, list_names, covariate_names, *stated)
     )
+    options.update(margins=margin and [split_names(each) for each in margin])
+    options.update(sensitivity=fixed_terms)
+    if by_year:
+        with terminal.progress() as progress:
+            series = api.estimate_coded_series(coded, by_year, progress, **options)
+        series_output.put_out(series, json, report, plot)
+        return 0 if series.totals.groupby("year")["estimate"].count().all() else NO_ESTIMATE
     with terminal.progress() as progress:
-        result = api.estimate_coded(
-            coded,
-            progress,
-            margins=margin and [split_names(each) for each in margin],
-            sensitivity=fixed_terms,
-            **options,
-        )
+        result = api.estimate_coded(coded, progress, **options)
     if json:
         terminal.print_json(table_output.as_json(result))
     else:

@@ -56,7 +56,7 @@ def test_the_prototypes_terms_and_jumps(series):
     expected["term"] = expected["term"].replace("all list-only terms", "all terms among the lists")
     for (name, year), rows in expected.groupby(["estimator", "year"]):
         frames, terms = series.years[year].frames(), rows.dropna().set_index("term")
-        found = frames["carried_terms"].query("estimator == @name").drop_duplicates("term")
+        found = frames["carried_terms"].query(f"estimator == '{name}'").drop_duplicates("term")
         found = found.set_index("term").loc[terms.index, ["own", "carried", "carried_se"]]
         assert_allclose(found, terms[["own", "carried", "se"]], 1e-6, 1e-8)
         if year > 2015:
@@ -204,7 +204,7 @@ def test_sparse_tables_give_a_sound_figure_or_a_reason(seed):
 
 
 def test_blind_terms_are_not_moved_to_where_the_counts_rule_them_out(monkeypatch):
-    frame, lists, _ = variables("nz_years_covariates")
+    frame, _, _ = variables("nz_years_covariates")
     table = tabulate(frame.query("year == '2013'"), [*"ABCD"], [f"cov_{each}" for each in "ABCD"])
 
     def deviance_lost():

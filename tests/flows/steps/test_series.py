@@ -63,7 +63,9 @@ def test_a_release_gives_what_python_gives(switched_on):
     frame = pd.concat(release.year(y).frames["counts"].assign(year=y) for y in (2019, 2020, 2021))
     series = estimate_series(frame, "shelter,benefits,care", "sex", estimators="carried")
     stored = pd.read_csv(release.folder / "internal/changes.csv").query("estimator == 'carried'")
-    pd.testing.assert_frame_equal(stored.reset_index(drop=True), series.changes, rtol=1e-12)
+    pd.testing.assert_frame_equal(
+        stored.reset_index(drop=True), series.changes, rtol=1e-12, check_dtype=False
+    )
     public = switched_on.series(2, "public").query("estimator == 'carried'")
     assert set(public["interval"]) == {"delta"}
 

@@ -1,0 +1,35 @@
+"""A table of several years, cut into one for each."""
+
+import re
+from collections.abc import Sequence
+
+from undercount.data_contracts.vocabulary.tables.coding import CodedTable
+from undercount.estimators.errors import InvalidInput
+from undercount.estimators.tables.count_table import CountTable, tabulate
+
+
+def check_year_column(year: str, lists: Sequence[str], covariates: Sequence[str]) -> None:
+    if year in (*lists, *covariates):
+        raise InvalidInput(f'"{year}" gives the years, so it cannot be a list or a covariate too.')
+    if "year" in covariates:
+        raise InvalidInput('"year" is the name of an output column. Rename that covariate.')
+
+
+def by_year(coded: CodedTable, year: str) -> dict[int, CountTable]:
+    """`coded` has the column `year` as a covariate."""
+    years = coded.frame[year]
+    if years.isna().any():
+        raise InvalidInput(f'column "{year}": some row has no year. Give every row one.')
+    if not all(re.fullmatch(r"[1-9][0-9]{0,3}|0", each) for each in years.unique()):
+        raise InvalidInput(
+            f'column "{year}": the years must be whole numbers, such as 2021. Recode them, or name '
+            "each period's year by merging levels."
+        )
+    levels = {name: own for name, own in coded.levels.items() if name != year}
+    tables = {}
+    for number, rows in coded.frame.groupby(years.astype(int)):
+        try:
+            tables[int(number)] = tabulate(rows, coded.lists, levels)
+        except InvalidInput as error:
+            raise InvalidInput(f"{number}: {error}") from None
+    return tables

@@ -1,0 +1,92 @@
+"""The output of `undercount estimate --by-year`."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.estimators.errors import InvalidInput
+from undercount.estimators.results.series import SeriesResult
+from undercount.flows.cli import terminal
+from undercount.flows.cli.terminal import number
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def check_plot(plot: Path | None, by_year: str | None) -> None:
+    if plot and not by_year:
+        raise InvalidInput("--plot draws a series. Add --by-year, or use --report for one table.")
+    if plot and plot.suffix.lower() not in _PICTURES:
+        raise InvalidInput(f"--plot {plot}: end the name in {', '.join(_PICTURES)}.")
+
+
+def put_out(series: SeriesResult, json: bool, report: Path | None, plot: Path | None) -> None:
+    covariates = list(next(iter(series.years.values())).facts.covariates)
+    if json:
+        terminal.print_json(_as_json(series, covariates))
+    else:
+        _show(series, covariates)
+    for warning in series.warnings:
+        terminal.warn(warning)
+    if plot and series.totals["estimate"].notna().any():
+        from undercount.estimators.plots.style import styled
+
+        plot.parent.mkdir(parents=True, exist_ok=True)
+        with styled():
+            series.plot().savefig(plot, dpi=150)
+    elif plot:
+        terminal.warn(f"{plot} was not written, since no year has an estimate.")
+    if report:
+        from undercount.publishing.reports.write import write_series_report
+
+        years = {year: (each.frames(), each.facts) for year, each in series.years.items()}
+        write_series_report(years, series.totals, series.warnings, report)
+
+
+def _as_json(series: SeriesResult, covariates: list[str]) -> dict[str, Any]:
+    def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+        # JSON has no infinity, and null alone would read as "no interval".
+        rows = frame.assign(upper_infinite=frame["upper"] == math.inf).to_dict("records")
+        for row in rows:
+            levels = {name: row.pop(name) for name in covariates}
+            row["stratum"] = {name: level for name, level in levels.items() if level != TOTAL}
+        return list(rows)
+
+    return {
+        "estimates": records(series.estimates),
+        "changes": records(series.changes),
+        "years": {str(year): each.summary for year, each in series.years.items()},
+        "warnings": series.warnings,
+    }
+
+
+def _show(series: SeriesResult, covariates: list[str]) -> None:
+    def span(lower: float, upper: float, sign: str = "") -> str:
+        return "-" if pd.isna(lower) else f"{lower:{sign},.0f} to {upper:{sign},.0f}"
+
+    changes = series.changes[(series.changes[covariates] == TOTAL).all(axis=1)]
+    by_key = {(row["year"], row["estimator"]): row for row in changes.to_dict("records")}
+    rows, moved = [], False
+    for name, own in series.totals.groupby("estimator", sort=False):
+        for row in own.itertuples():
+            change, told = by_key.get((row.year, name)), ["-", "-"]
+            if change and pd.notna(change["change"]):
+                mark = "*" * series.model_changed(row.year, str(name))
+                told = [
+                    f"{mark}{change['change']:+,.0f}",
+                    span(change["lower"], change["upper"], "+"),
+                ]
+                moved |= bool(mark)
+            level = number(row.estimate) if pd.notna(row.estimate) else row.status
+            rows.append(
+                [name, row.year, number(row.observed), level, span(row.lower, row.upper), *told]
+            )
+    print("\n".join(series.heading()), end="\n\n")
+    headers = ["estimator", "year", "observed", "estimate", "interval", "change", "interval"]
+    terminal.show_table(headers, rows, left=2)
+    if moved:
+        print("* The model changed in a term among the lists, which moves the total by itself.")
+    if covariates:
+        print("--json and --report give every margin and stratum.")
