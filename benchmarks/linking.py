@@ -9,7 +9,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
-from measuring import Run, scratch, timed
+from measuring import Run, Skipped, scratch, timed
 
 LISTS = ("shelter", "benefits", "care")
 LEVELS = {
@@ -54,6 +54,35 @@ def beside_a_bare_query(rows: int = ROWS) -> tuple[Run, Run]:
 
 def records() -> tuple[Run, Run]:
     return beside_a_bare_query()[0], beside_a_bare_query(ROWS // 10)[0]
+
+
+def from_postgresql(rows: int = 1_000_000) -> tuple[Run, Run]:
+    """One register is a query, beside the same link with that register as a file."""
+    sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
+    import postgres
+    import psycopg
+
+    if not postgres.programs():
+        raise Skipped("PostgreSQL is not installed")
+    with scratch() as folder, postgres.running() as server:
+        this = [sys.executable, __file__]
+        timed([*this, "make", str(rows)], folder)
+        from_files = timed([*this, "product"], folder, times=3)
+        expected = _counts(folder / "product.csv")
+        server.execute(
+            "CREATE TABLE care (person_id text, sex text, age int, place text, origin text)"
+        )
+        with (
+            psycopg.connect(server.url) as connection,
+            connection.cursor().copy("COPY care FROM STDIN (FORMAT csv, HEADER)") as copy,
+        ):
+            copy.write((folder / "care.csv").read_bytes())
+        (folder / "care.csv").unlink()
+        study, query = folder / "study.toml", 'database = "CARE_URL"\nquery = "SELECT * FROM care"'
+        study.write_text(study.read_text().replace('path = "care.csv"', query))
+        queried = timed(["env", f"CARE_URL={server.url}", *this, "product"], folder, times=3)
+        assert _counts(folder / "product.csv") == expected
+    return queried, from_files
 
 
 def _counts(path: Path) -> list[list[str]]:
@@ -121,10 +150,10 @@ def baseline() -> None:
 def product() -> None:
     from undercount.data_contracts.study.study import load_study
     from undercount.data_contracts.suites import checked_tables, validate
-    from undercount.sql.linkage import link
+    from undercount.flows.steps.stages import link_files
 
     study = load_study("study.toml")
-    linked = link(study, 2021, Path("scratch"))
+    linked = link_files(study, 2021, Path("scratch"))
     tables = checked_tables.linked(linked.counts, linked.account, study.lists, study.levels)
     validate.enforce("link", "2021", tables)
     linked.counts.to_csv("product.csv", index=False)

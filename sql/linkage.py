@@ -1,6 +1,7 @@
 """Link one year's registers into counts by pattern and covariates, and account for every record."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 from pathlib import Path
 
@@ -27,10 +28,13 @@ from undercount.sql.exact.similar_ids import similar_ids
 from undercount.sql.masking import Mask
 
 
-def link(study: Study, year: int, scratch: Path) -> Linked:
+def link(
+    study: Study, year: int, scratch: Path, meanwhile: Callable[[], object] = lambda: None
+) -> Linked:
     """The year's counts, from its registers or from [counts]. One InputError holds all faults.
 
     What does not fit in the study's `memory_limit` spills to a private folder under `scratch`.
+    `meanwhile` is other work, for when linking leaves a core idle.
     """
     try:
         with Session() as session:
@@ -40,7 +44,7 @@ def link(study: Study, year: int, scratch: Path) -> Linked:
                 connect(study.linking.memory_limit, Path(scratch)) as database,
                 distinct_tokens(Path(scratch)) as distinct,
             ):
-                return _link_registers(study, year, session, database, distinct)
+                return _link_registers(study, year, session, database, distinct, meanwhile)
     except InputError as error:
         faults = error.faults
     # Raised afresh, since the first one's context and frames can hold records of people.
@@ -48,7 +52,12 @@ def link(study: Study, year: int, scratch: Path) -> Linked:
 
 
 def _link_registers(
-    study: Study, year: int, session: Session, database: Database, distinct: DistinctTokens
+    study: Study,
+    year: int,
+    session: Session,
+    database: Database,
+    distinct: DistinctTokens,
+    meanwhile: Callable[[], object],
 ) -> Linked:
     readers = []
     faults: dict[str, list[str]] = {name: [] for name in study.registers}
@@ -62,8 +71,12 @@ def _link_registers(
     _find_people(study, readers, database, distinct, mask, faults)
     warnings = lost_zeros(database, [each for each in readers if not faults[each.name]], faults)
     warnings += similar_ids(database, [each for each in readers if not faults[each.name]], faults)
-    counts = _counts(study, database)
-    numbers = _account(study, year, readers, database, distinct.count(usual_tokens(mask)))
+    with ThreadPoolExecutor(1) as counter:
+        counted = counter.submit(distinct.count, usual_tokens(mask))
+        if not any(faults.values()):
+            meanwhile()
+        counts = _counts(study, database)
+    numbers = _account(study, year, readers, database, counted.result())
     overlaps = account.overlaps_frame(counts, study.lists)
     overlap_checks.add_faults(readers, numbers, overlaps, faults)
     if any(faults.values()):

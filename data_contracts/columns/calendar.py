@@ -71,8 +71,9 @@ def year_month_day(text: str) -> tuple[int, int, int] | None:
 
 def first_and_last(text: str) -> tuple[tuple[int, int, int], tuple[int, int, int]] | None:
     """The days that a date can be whose day, or whose day and month, are not known."""
+    text = bare(text)
     for form, order in _WITH_GAPS:
-        if match := form.fullmatch(bare(text)):
+        if match := form.fullmatch(text):
             year, written = int(match[order.index("y") + 1]), match[order.index("m") + 1]
             if re.fullmatch(_GAP, written):
                 return (year, 1, 1), (year, 12, 31)

@@ -66,7 +66,12 @@ def all_gone(study: Study, year: int) -> bool:
     """Whether the year's registers are destroyed. One that serves every year outlives them."""
     with Session() as session:
         arrivals = _Arrivals(study, session).of(year)
-    return all(each.gone for each in [each for each in arrivals if each.own] or arrivals)
+    yearly = [
+        arrival
+        for arrival, source in zip(arrivals, study.sources.values(), strict=True)
+        if not source.holds_all_years(year) or year in source.in_year(year).gone
+    ]
+    return all(each.gone for each in yearly or [each for each in arrivals if each.own] or arrivals)
 
 
 class _Arrivals:
@@ -129,7 +134,7 @@ class _Arrivals:
     def _years(self, supply: Supply) -> set[int] | None:
         """The years that a table has rows for. None where linking will say what is wrong."""
         column = year_column(supply.settings)
-        lists = getattr(supply.settings, "id", None) or CountsReader.list_columns(supply)
+        lists = supply.settings.key_columns
         try:
             table = supply.open(Wanted(dict.fromkeys([*lists, column], ""), dated=(column,)))
             coder = year_coder(

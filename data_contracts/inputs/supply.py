@@ -108,7 +108,7 @@ class FileSupply(Supply):
         paths = {path for files in self._found.values() for path in files}
         if len(paths) > 1 or self.settings.parts == 1:
             return len(paths)
-        columns = getattr(self.settings, "id", ())
+        columns = self.settings.key_columns
         return tables_in(self._files[0], self.read_options, Wanted(dict.fromkeys(columns, "")))
 
     @cached_property

@@ -16,7 +16,7 @@ from undercount.data_contracts.inputs.supply import Session, Supply, supply_of
 from undercount.data_contracts.inputs.table_rows import TableRows, table_columns
 from undercount.data_contracts.sources.base import RowBatch
 from undercount.data_contracts.sources.row_faults import RowFaults
-from undercount.data_contracts.study.sections import Source
+from undercount.data_contracts.study.sections import Counts, Source
 from undercount.data_contracts.study.study import Study
 from undercount.data_contracts.vocabulary.tables.coding import Tally, in_order, named
 from undercount.data_contracts.vocabulary.tables.lists import ListCoding
@@ -27,21 +27,13 @@ def year_column(settings: Source) -> str:
     return settings.year_from or settings.columns.get("year", "year")
 
 
-def _options(supply: Supply) -> TableOptions:
-    shared = {each.name for each in fields(TableOptions)} - {"unknown"}
-    return TableOptions(**{key: value for key, value in supply.settings if key in shared})
-
-
-def _lists(supply: Supply) -> ListCoding:
-    front, columns = supply.read_options.front, supply.settings.columns
-    return ListCoding(supply.study.lists, _options(supply), front, columns)
-
-
 class CountsReader:
     def __init__(self, study: Study, year: int, session: Session) -> None:
         self._study, self._year = study, year
         self._supply = supply = supply_of(study, "counts", year, session)
-        self._lists, self._options = _lists(supply), _options(supply)
+        assert isinstance(supply.settings, Counts)
+        self._lists = supply.settings.list_coding(supply.read_options.front)
+        self._options = supply.settings.table_options
         self._shared = supply.source.holds_all_years(year)
         self._years = year_column(supply.settings)
         front = supply.read_options.front
@@ -54,10 +46,6 @@ class CountsReader:
             required[self._years] = f"Add it, or {own}, or name its column in `year_from`."
         wanted = table_columns(self._lists, required, self._options, front, advice, [self._years])
         self._table = supply.open(replace(wanted, dated=(self._years,)))
-
-    @staticmethod
-    def list_columns(supply: Supply) -> list[str]:
-        return _lists(supply).columns
 
     def _tally(self, shown: str) -> tuple[Tally, list[str]]:
         study, table, supply = self._study, self._table, self._supply

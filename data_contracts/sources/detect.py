@@ -49,7 +49,7 @@ def open_files(
     """One table of all the files, and of the members or sheets that are read from each."""
     opener = _Opener(read_options, wanted, catalog)
     parts = [
-        part for file in files for table in opener.tables(file) for part in opener.parts(table)
+        part for file in files for table in opener.tables(file) for part in opener.parts(table, len(files))
     ]
     if len(parts) == 1 and not parts[0].constants:
         return parts[0].open(wanted)
@@ -99,8 +99,9 @@ class _Opener:
             return member.name.lower().endswith((".csv", ".tsv", ".parquet"))
         return True
 
-    def parts(self, file: StoredBytes) -> list[Part]:
-        constants, sheets = partition(file.name), self._options.sheet
+    def parts(self, file: StoredBytes, files: int) -> list[Part]:
+        is_part = files > 1 or file.name.lower().endswith(".parquet")
+        constants, sheets = partition(file.name) if is_part else {}, self._options.sheet
         if len(sheets) < 2:
             return [Part(partial(self._open, file, self._options), constants)]
         return [Part(partial(self._sheet, file, sheet), constants) for sheet in sheets]

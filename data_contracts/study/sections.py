@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import fields
 from datetime import date
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -245,6 +246,11 @@ class Source(Section):
         catalog = stated.catalog and stated.catalog.replace("{year}", str(year))
         return {name: shown} | ({f"{name} catalog": catalog} if catalog else {})
 
+    @property
+    def key_columns(self) -> list[str]:
+        """Those by which its header is known."""
+        raise NotImplementedError
+
     def complete_day(self, year: int) -> date | None:
         return _day_for(year, self.complete_from) if self.complete_from else None
 
@@ -297,6 +303,10 @@ class Register(Source):
         *("allow_no_overlap", "allow_short_ids"),
     }
 
+    @property
+    def key_columns(self) -> list[str]:
+        return list(self.id)
+
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
         if len(self.spell) not in (0, 2):
@@ -319,11 +329,21 @@ class Counts(Source):
 
     _ALWAYS_STATED: ClassVar = Source._ALWAYS_STATED | {"lists", "count", "decimal"}
 
+    @property
+    def table_options(self) -> TableOptions:
+        shared = {each.name for each in fields(TableOptions)} - {"unknown"}
+        return TableOptions(**{key: value for key, value in self if key in shared})
+
+    def list_coding(self, front: FrontEnd) -> ListCoding:
+        return ListCoding(self.lists, self.table_options, front, self.columns)
+
+    @property
+    def key_columns(self) -> list[str]:
+        return self.list_coding(FrontEnd()).columns
+
     @model_validator(mode="after")
     def _check_codings(self) -> Self:
-        stated = {"count", "people", "on", "off", "merge_lists"}
-        options = TableOptions(**{key: getattr(self, key) for key in stated})
-        if ListCoding(self.lists, options, FrontEnd()).names != self.lists:
+        if self.list_coding(FrontEnd()).names != tuple(dict.fromkeys(self.lists)):
             raise ValueError(
                 "`lists` names the lists after `merge_lists`. Put the merged one there."
             )

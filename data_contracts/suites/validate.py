@@ -100,3 +100,9 @@ def _batch_definition() -> Any:
     )
     source = get_context(mode="ephemeral", project_config=config).data_sources.add_pandas("stages")
     return source.add_dataframe_asset("evidence").add_batch_definition_whole_dataframe("whole")
+
+
+def prepare(stage: str) -> None:
+    """Load what `enforce` needs, which takes seconds, at a moment that suits."""
+    with _ONE_AT_A_TIME:
+        _suites_by_table(stage)

@@ -46,6 +46,8 @@ def table_options(arguments: Mapping[str, Any]) -> TableOptions:
             continue
         if isinstance(usual, tuple | dict):
             value = texts(value)
+        elif not isinstance(usual, bool):
+            value = str(value)  # pandas can name a column 0
         nested = name == "merge_levels"
         if not isinstance(value, str if usual is None else type(usual)) or (
             isinstance(value, dict) and any(isinstance(v, dict) != nested for v in value.values())

@@ -14,7 +14,7 @@ from undercount.data_contracts.errors import InputError, quoting_no_record
 from undercount.data_contracts.inputs.account import Linked, jumps
 from undercount.data_contracts.study.study import Study
 from undercount.data_contracts.suites import checked_tables
-from undercount.data_contracts.suites.validate import enforce
+from undercount.data_contracts.suites.validate import enforce, prepare
 from undercount.data_contracts.vocabulary.tables.reading import Reading
 from undercount.estimators.analysis.single import Choice, Imputed, Stage, impute, select
 from undercount.estimators.diagnostics.statsmodels_check import second_opinion
@@ -31,7 +31,8 @@ LINKED_FRAMES = ("counts", "account", "overlaps", "disagreements", "unknowns")
 
 
 def link_files(study: Study, year: int, scratch: Path) -> Linked:
-    return quoting_no_record(str(year), lambda: linkage.link(study, year, scratch))
+    meanwhile = partial(prepare, "link")
+    return quoting_no_record(str(year), lambda: linkage.link(study, year, scratch, meanwhile))
 
 
 def jump_warnings(frames: Mapping[int, Mapping[str, pd.DataFrame]]) -> list[str]:

@@ -29,7 +29,10 @@ def same_records(supply: Supply, table: TableReader) -> tuple[list[str], list[st
     used = set(map(fold, table.wanted.names))
     unused = [name for name in table.header if fold(name) not in used]
     shared = _shares_its_records(supply)
-    if not (unused if shared else any(map(names_periods, unused))):
+    # In a year's own file, a column such as entry_year has other years for good reason.
+    own_file = not supply.source.holds_all_years(supply.year)
+    periods = [name for name in unused if names_periods(name, alone=own_file)]
+    if not (unused if shared else periods):
         return [], []
     state = supply.read_options.how_to_state
     for name, years in _columns_of_years(supply, table.wanted):
@@ -40,7 +43,7 @@ def same_records(supply: Supply, table: TableReader) -> tuple[list[str], list[st
         if shared:
             start = f"{supply.shown}: would give several years the same records"
             return [f'{start}, and column "{name}" holds years or dates. {advice}'], []
-        if names_periods(name) and len(years) > 1 and supply.source.holds_all_years(supply.year):
+        if name in periods and len(years) > 1:
             start = f'{supply.shown}: column "{name}" holds several years'
             return [], [f"{start}, whose records all count in {supply.year}. {advice}"]
     return [], []

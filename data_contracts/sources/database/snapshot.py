@@ -7,6 +7,7 @@ import errno
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import quote
@@ -50,6 +51,11 @@ _ABOUT_THE_QUERY = re.compile(
     r"|You can only execute one statement|\((1054|1064|1142|1146), |ORA-009\d\d"
 )
 _WRITES = re.compile(r"readonly database|read.only transaction", re.IGNORECASE)
+
+
+def _begin(connection: Connection) -> None:
+    for statement in _BEGIN[connection.dialect.name]:
+        connection.exec_driver_sql(statement).close()
 
 
 class Snapshot:
@@ -115,8 +121,7 @@ class Snapshot:
             ) from None
         connection = engine.connect()
         try:
-            for statement in _BEGIN[kind]:
-                connection.exec_driver_sql(statement).close()
+            _begin(connection)
         except BaseException:
             connection.invalidate()
             raise
@@ -133,6 +138,11 @@ class Snapshot:
             raise
         except Exception as error:
             fault = self._reworded(shown, error, connecting)
+            if isinstance(fault, InputError) and not connecting:
+                # A failed query ends the transaction, and the other registers are still checked.
+                with suppress(exc.SQLAlchemyError):
+                    self.connection.rollback()
+                    _begin(self.connection)
         raise fault  # out here, so that the driver's error is not its context
 
     def _reworded(self, shown: str, error: Exception, connecting: bool) -> Exception:

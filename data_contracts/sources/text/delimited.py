@@ -243,7 +243,7 @@ class Delimited(FileReader):
     def _misfit(self, fields: list[str]) -> str | None:
         if len(fields) >= self._named:
             spare = "".join(fields[self._named :]).strip()
-            if not spare and len(fields) in self._widths:
+            if not spare and (len(fields) in self._widths or self._separator == " "):
                 return None
             advice = self.read_options.how_to_state("row_names", True)
             row_names = f" If each row starts with its name, as from R, state {advice}."
@@ -270,6 +270,8 @@ def _reader(lines: Sequence[str], separator: str) -> Any:
 
 def _record_at(lines: Sequence[str], at: int, separator: str) -> tuple[list[str], int]:
     """The fields of the record that starts at a line, and the number of lines that it takes."""
+    if separator == " ":  # a space at the end of a line separates nothing
+        lines, at = [line.rstrip() + "\n" for line in lines[at:]], 0
     reader = _reader(lines[at:], separator)
     try:
         fields = next(reader)

@@ -18,6 +18,7 @@ from undercount.data_contracts.vocabulary.tables.words import (
     names_periods,
 )
 
+_LARGE_GROUP = 40
 _FEW_PERIODS = 25  # more years than these, among people, are years of birth
 
 
@@ -92,6 +93,28 @@ class Inspection:
                     groupings.append(group)
             if (code := summing_value(column, counts, groupings)) is not None:
                 yield self._summed(name, column, code)
+        yield from self._unlabelled_sums(counts, classes)
+
+    def _unlabelled_sums(
+        self, counts: np.ndarray, classes: Mapping[str, WrittenColumn]
+    ) -> Iterator[str]:
+        """Among rows that are alike in every column, only the largest can be the sum."""
+        columns = {**self.list_columns, **self.covariates, **classes}
+        group = groups((each.codes for each in columns.values()), len(counts))
+        order = np.lexsort((-counts, group))
+        largest = np.zeros(len(counts), np.int64)
+        largest[order[np.diff(group[order], prepend=-1) > 0]] = 1
+        several = np.bincount(group, counts > 0)[group] > 2
+        # The largest of a few small counts is often the sum of the others by chance.
+        if (large := several & (np.bincount(group, counts)[group] > _LARGE_GROUP)).any():
+            column = WrittenColumn(largest[large], ["", ""])
+            if summing_value(column, counts[large], [group[large]]) == 1:
+                rows = np.flatnonzero(largest & several)
+                yield (
+                    f"has {len(rows):,} rows (first: {self.place(rows[0])}) whose counts are sums of "
+                    "other rows, so people would count twice. Remove them, or state "
+                    f"{self.front.state('allow_sums', True)} if they are other people."
+                )
 
     def _summed(self, name: str, column: WrittenColumn, code: int) -> str:
         rows, text = np.flatnonzero(column.codes == code), column.texts[code]

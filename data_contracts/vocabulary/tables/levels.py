@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -153,6 +154,14 @@ class FoundLevels:
                 "they are ages or amounts, group them, as in "
                 f"{self._front.state('bands', {self._name: [18, 30, 50, '65+']})}."
             )
+        alike: dict[str, str] = {}
+        for name in sorted(names):
+            first = alike.setdefault(bare(unicodedata.normalize("NFKC", name)).strip(".,;'"), name)
+            if first != name:
+                found.append(
+                    f'{start} has the values "{first}" and "{name}", and each is taken as a level. '
+                    "If they are one, correct the table, or merge them."
+                )
         return found + [
             f'{start} has the value "{name}", which is taken as a level. {doubt}'
             for name in sorted(names)

@@ -51,7 +51,10 @@ def may_name_counts(name: str) -> bool:
     return bool({"count", *_SURE_COUNT, *_LIKELY_COUNT}.intersection(_parts(name)))
 
 
-def names_periods(name: str) -> bool:
+def names_periods(name: str, alone: bool = False) -> bool:
+    """`alone` asks for the word itself, and not for a name that ends in it."""
+    if alone:
+        return bare(name) in _PERIOD
     ends = _parts(name)[-1:]
     dated = _PERIOD.intersection(ends) or fold(name).endswith(("year", "jaar", "jahr"))
     return bool(dated) and not names_births(name)

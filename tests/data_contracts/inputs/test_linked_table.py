@@ -169,6 +169,7 @@ def test_na_is_a_level_until_it_is_called_unknown(read):
     ("text", "warning"),
     [
         ("A,B,x,count\n1,1,a,2\n1,1,Total,9\n", "sums of other rows"),
+        ("A,B,x,count\n1,1,man,2\n1,0,man.,9\n", 'the values "man" and "man."'),
         ("A,B,x,count\n1,1,ºü³°²ñ,2\n", "--encoding"),
         ("Year,A,B,x,count\n2020,1,1,a,2\n2021,1,1,a,2\n", 'column "Year" has several values'),
     ],

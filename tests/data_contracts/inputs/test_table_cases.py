@@ -304,3 +304,15 @@ def test_periods_are_mapped_to_years(periods, first, tmp_path):
 def test_wrong_codings(keys, message):
     with pytest.raises(InvalidInput, match=message):
         estimate(pd.read_csv(CASES / "tables/raw_age.csv"), "A,B,C", "age,region", **keys)
+
+
+def test_a_column_of_counts_that_pandas_named_0():
+    table = pd.read_csv(CASES / "tables/one_or_two.csv").groupby(list("ABC")).size().reset_index()
+    assert estimate(table, "A,B,C", count=0, on=1, replicates=0).summary["reading"]["people"] == 256
+
+
+def test_spaces_at_the_ends_of_rs_lines(tmp_path):
+    text = (CASES / "tables/r_write_table.txt").read_text().replace("\n", "  \n \n")
+    (tmp_path / "t").write_text(text)
+    said = undercount("estimate", "--keep", "sex=man,woman", tmp_path / "t", "--lists", ",".join(THREE))
+    assert "19,312 people" in said.out

@@ -185,3 +185,34 @@ def test_a_missing_study_file(tmp_path):
 def test_the_reader_takes_what_the_estimators_take():
     for name in ("LISTS", "COVARIATES", "LEVELS"):
         assert getattr(limits, name) == getattr(fitting_limits, name)
+
+
+def test_keys_that_came_later_are_in_the_link_settings_only_when_stated(load):
+    stored = Path(__file__).parents[2] / "format_1"
+    manifest = json.loads((stored / "out/releases/0001/manifest.json").read_bytes())
+    assert load_study(stored).link_settings(2021) == manifest["years"]["2021"]["basis"]["linking"]
+    usual = load(STUDY).link_settings(2021)
+    for keys, decides in (("id_ignore = []", True), ("year_from = 'x'", True), ("parts = 2", False)):
+        study = load(changed("[registers.a]", f"[registers.a]\n{keys}"))
+        assert (study.link_settings(2021) != usual) == decides
+        assert Study.from_resolved(study.resolved(), study.folder) == study
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ('database = "X"', "either `path`, or `database`"),
+        ("gone = [2020]", "`gone` is for a query"),
+        ('complete_from = "March"', "Write a day such as"),
+        ('complete_from = "{year}-02-29"', "Write a day such as"),
+        ('time_zone = "../x"', "no time zone"),
+        ('id_ignore = ["dots"]', '"case" or "punctuation"'),
+        ('id_check = "mod97"', '"luhn" or "eleven"'),
+        ('periods = "first"', "name their column in `year_from`"),
+        ('periods = "middle"', '"first" or "last"'),
+        ("positions = { id = [5, 2] }", "first and its last position"),
+    ],
+)
+def test_wrong_keys_of_a_source(keys, message, load):
+    with pytest.raises(InputError, match=re.escape(message)):
+        load(changed("[registers.a]", f"[registers.a]\n{keys}"))

@@ -8,7 +8,7 @@ import pytest
 from cases import CLEAN, case, register_a, sizes
 from offices import account_of, as_csv, cells, linked, refusal, two_registers, write_study
 
-from undercount.data_contracts.inputs.deliveries import delivered_years
+from undercount.data_contracts.inputs.deliveries import all_gone, delivered_years
 from undercount.data_contracts.inputs.registers import RegisterReader
 
 
@@ -177,3 +177,10 @@ def test_open_ended_years_follow_the_years_in_the_file(tmp_path):
     study = events(tmp_path, "x", ["2020", "2021", ""], 'year_from = "x"', "{ from = 2020 }")
     assert (delivered_years(study).complete, delivered_years(study).missing) == ((2020, 2021), {})
     assert "line 4) with no year or date" in linked(study).warnings[0]
+
+
+def test_a_file_of_all_years_outlives_a_years_own(tmp_path):
+    text = 'name = "t"\nyears = [2020]\n[registers.b]\npath = "b{year}"\nid = "id"\n'
+    text += '[registers.a]\npath = "a"\nid = "id"\nyear_from = "x"'
+    assert all_gone(write_study(tmp_path, text, {"a": "id,x\n1,2020\n"}), 2020)
+    assert not all_gone(write_study(tmp_path, text, {"b2020": ""}), 2020)

@@ -241,3 +241,11 @@ def test_open_ended_counts_from_a_query(where, database, tmp_path):
     assert input_digests(study, 2021) == linked(study).digests
     assert not all_gone(study, 2019)
     assert all_gone(counts_study(tmp_path, "{ from = 2019 }", keys + "gone = [2019]", where), 2019)
+
+
+def test_one_wrong_query_is_no_fault_of_the_next(database, tmp_path):
+    text = 'name = "t"\nyears = [2021]\n'
+    for name, column in (("a", "id"), ("b", "nobody"), ("c", "id")):
+        text += f"[registers.{name}]\ndatabase = 'A_URL'\nid = 'id'\nquery = 'SELECT {column} FROM a'\n"
+    (fault,) = refusal(write_study(tmp_path, text)).splitlines()
+    assert fault.startswith("the query of b")

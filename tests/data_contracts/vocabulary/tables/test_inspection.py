@@ -109,6 +109,13 @@ def test_sums_are_found_under_any_name(label, seed):
             assert "sums of other rows" in (verdict(shuffled, covariates) or ""), name
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_sums_are_found_without_their_column(seed):
+    table = counted(people(seed, size=3000)[0])
+    assert verdict(table.drop(columns="sex")) is None
+    assert "sums of other rows" in verdict(with_sums(table, "sex", "").drop(columns="sex"))
+
+
 def test_a_row_named_total_may_hold_more_than_its_parts():
     table = with_sums(counted(people(1, size=3000)[0]), "sex", "Insgesamt")
     table.loc[table["sex"] == "Insgesamt", "count"] += 1
