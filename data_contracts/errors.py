@@ -33,6 +33,10 @@ class InputError(ValueError):
         return "\n".join(self.faults)
 
 
+class NoSuchTable(InputError):
+    """A file is not the table that was sought: it lacks the columns, or is no table at all."""
+
+
 class DatabaseDown(OSError):
     """A database does not answer. A run tries again, and takes nothing to be gone."""
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,13 @@ from undercount.data_contracts.columns.covariates import covariate_coder
 from undercount.data_contracts.columns.years import year_coder
 from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.inputs import account
-from undercount.data_contracts.inputs.supply import Session, Supply, supply_of
+from undercount.data_contracts.inputs.supply import Session, supply_of
 from undercount.data_contracts.inputs.table_rows import TableRows, table_columns
 from undercount.data_contracts.sources.base import RowBatch
 from undercount.data_contracts.sources.row_faults import RowFaults
 from undercount.data_contracts.study.sections import Counts, Source
 from undercount.data_contracts.study.study import Study
 from undercount.data_contracts.vocabulary.tables.coding import Tally, in_order, named
-from undercount.data_contracts.vocabulary.tables.lists import ListCoding
-from undercount.data_contracts.vocabulary.tables.options import TableOptions
 
 
 def year_column(settings: Source) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import PurePosixPath
 
-from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.errors import InputError, NoSuchTable
 from undercount.data_contracts.sources.base import TableReader, guarded
 from undercount.data_contracts.sources.files import archive, foreign
 from undercount.data_contracts.sources.files.locate import partition
@@ -49,7 +49,10 @@ def open_files(
     """One table of all the files, and of the members or sheets that are read from each."""
     opener = _Opener(read_options, wanted, catalog)
     parts = [
-        part for file in files for table in opener.tables(file) for part in opener.parts(table, len(files))
+        part
+        for file in files
+        for table in opener.tables(file)
+        for part in opener.parts(table, len(files))
     ]
     if len(parts) == 1 and not parts[0].constants:
         return parts[0].open(wanted)
@@ -70,7 +73,7 @@ def _identified(file: StoredBytes) -> tuple[StoredBytes, str | None]:
         return _identified(inner)
     signed = (form for signature, form in _SIGNATURES.items() if start.startswith(signature))
     if not (form := next(signed, None)) and (why := foreign.refusal(start)):
-        raise file.fault(why)
+        raise NoSuchTable(f"{file.shown}: {why}")
     return file, form or _SUFFIXES.get(PurePosixPath(file.name).suffix.lower())
 
 
@@ -94,9 +97,10 @@ class _Opener:
     def _has_the_columns(self, member: StoredBytes) -> bool:
         try:
             self._open(member, self._options, self._wanted)
-        except InputError:
+        except InputError as error:
             # A table that is damaged, or that names its columns otherwise, is no note to skip.
-            return member.name.lower().endswith((".csv", ".tsv", ".parquet"))
+            named = member.name.lower().endswith((".csv", ".tsv", ".parquet"))
+            return named or not isinstance(error, NoSuchTable)
         return True
 
     def parts(self, file: StoredBytes, files: int) -> list[Part]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from undercount.data_contracts import limits
-from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.errors import NoSuchTable
 from undercount.data_contracts.sources.input_file import Origin
 from undercount.data_contracts.vocabulary.spelling import fold, tidy
 from undercount.data_contracts.vocabulary.suggestions import did_you_mean, listing
@@ -57,7 +57,7 @@ class Wanted:
         if faults and not self.found_in(header):
             faults = [faults[0] + headless]
         if faults:
-            raise InputError(*(f"{file.shown}: {fault}" for fault in faults))
+            raise NoSuchTable(*(f"{file.shown}: {fault}" for fault in faults))
         return positions | (self._unused(header, positions) if self.unused else {})
 
     def _unused(self, header: Sequence[str], used: Mapping[str, int]) -> dict[str, int]:

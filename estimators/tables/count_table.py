@@ -1,4 +1,4 @@
-"""From a frame of counts, or of people, to a table of groups."""
+"""From a frame that has been read and coded to a table of groups."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -23,7 +23,7 @@ _BESIDE_COVARIATES = _BESIDE_LISTS | {
     *("truth", "upper", "upper_error"),
     *("after", "before", "estimate_before", "lower_before", "row", "since", "upper_before"),
 }
-_ON_LIST = {"0": 0, "1": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
+_ON_LIST = {"0": 0, "1": 1}
 FEW_LEVELS = "Band or recode it, and check that it is no identifier."
 
 
@@ -70,7 +70,10 @@ def tabulate(
     *,
     keep_missed: bool = False,
 ) -> CountTable:
-    """Add up the rows of each group. Without the column `count`, a row is one person."""
+    """Add up the rows of each group. Without the column `count`, a row is one person.
+
+    Rows on no list are left out, unless `keep_missed` is set. Reading a table has warned of them.
+    """
     check_names(lists, list(covariates))
     for name in (*lists, *covariates, *([count] if count != "count" or count in frame else [])):
         _require_column(frame, name)
@@ -87,20 +90,13 @@ def tabulate(
     )
     people = _people(frame[count]) if count in frame else np.ones(len(frame))
 
-    warnings = []
-    off_lists = ~codes[:, : len(lists)].any(axis=1) & (people > 0) & (not keep_missed)
-    if off_lists.any():
-        warnings.append(
-            f"Rows on no list are left out: {off_lists.sum():,}, with "
-            f"{people[off_lists].sum():,.0f} people. The estimate is of all whom the lists missed."
-        )
-    kept = (people > 0) & ~off_lists
+    kept = (people > 0) & (codes[:, : len(lists)].any(axis=1) | keep_missed)
     if not kept.any():
         raise InvalidInput("the table holds nobody who is on a list. Check the file and the lists.")
-    return _grouped(grid, codes[kept], people[kept], tuple(warnings))
+    return _grouped(grid, codes[kept], people[kept])
 
 
-def _grouped(grid: Grid, codes: Array, people: Array, warnings: tuple[str, ...]) -> CountTable:
+def _grouped(grid: Grid, codes: Array, people: Array) -> CountTable:
     is_partial = (codes == UNKNOWN).any(axis=1)
     partial, group = np.unique(codes[is_partial], axis=0, return_inverse=True)
     groups = Groups(grid, partial)
@@ -114,9 +110,7 @@ def _grouped(grid: Grid, codes: Array, people: Array, warnings: tuple[str, ...])
     row[is_partial] = grid.cells + group
     row[~is_partial] = np.ravel_multi_index(tuple(codes[~is_partial].T), grid.shape)
     order = np.argsort(people)  # so that no rounding depends on the order of the rows
-    return CountTable(
-        groups, np.bincount(row[order], people[order], len(groups))[:, None], warnings
-    )
+    return CountTable(groups, np.bincount(row[order], people[order], len(groups))[:, None])
 
 
 def check_names(lists: Sequence[str], covariates: Sequence[str]) -> None:
@@ -178,7 +172,7 @@ def _level_codes(name: str, positions: Array, texts: list[str], levels: Sequence
 
 def _membership(column: pd.Series) -> Array:
     positions, texts = _distinct_texts(column)
-    codes = np.array([_ON_LIST.get(text.lower(), -1) for text in texts])[positions]
+    codes = np.array([_ON_LIST.get(text, -1) for text in texts])[positions]
     _refuse(column.name, codes < 0, "neither 0 nor 1. Say for every row whether it is on the list")
     return codes
 

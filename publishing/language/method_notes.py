@@ -49,8 +49,9 @@ def caveat_notes(content: Content, texts: Texts, only: int | None = None) -> lis
         if stored.year not in shown or only not in (None, stored.year):
             continue
         estimates = stored.frames["estimates"]
+        estimates = estimates[estimates["estimator"].isin(stored.by_itself)]
         totals = estimates[(estimates[list(stored.summary.covariates)] == TOTAL).all(axis=1)]
-        if caveats.resting_on_a_correction(stored.summary):
+        if set(caveats.resting_on_a_correction(stored.summary)) & set(stored.by_itself):
             years["caveat_correction"].append(stored.year)
         elif caveats.width_below_the_spread(stored.summary, totals) is not None:
             years["caveat_models"].append(stored.year)

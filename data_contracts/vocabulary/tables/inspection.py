@@ -102,17 +102,17 @@ class Inspection:
         columns = {**self.list_columns, **self.covariates, **classes}
         group = groups((each.codes for each in columns.values()), len(counts))
         order = np.lexsort((-counts, group))
-        largest = np.zeros(len(counts), np.int64)
-        largest[order[np.diff(group[order], prepend=-1) > 0]] = 1
+        rank = np.empty(len(counts), np.int64)
+        rank[order] = np.arange(len(counts)) - group[order].searchsorted(group[order])
         several = np.bincount(group, counts > 0)[group] > 2
         # The largest of a few small counts is often the sum of the others by chance.
         if (large := several & (np.bincount(group, counts)[group] > _LARGE_GROUP)).any():
-            column = WrittenColumn(largest[large], ["", ""])
-            if summing_value(column, counts[large], [group[large]]) == 1:
-                rows = np.flatnonzero(largest & several)
+            column = WrittenColumn(rank[large], [""] * distinct(rank[large]))
+            if summing_value(column, counts[large], [group[large]]) == 0:
+                rows = np.flatnonzero(several & (rank == 0))
                 yield (
-                    f"has {len(rows):,} rows (first: {self.place(rows[0])}) whose counts are sums of "
-                    "other rows, so people would count twice. Remove them, or state "
+                    f"has {len(rows):,} rows (first: {self.place(rows[0])}) whose counts are sums "
+                    "of other rows, so people would count twice. Remove them, or state "
                     f"{self.front.state('allow_sums', True)} if they are other people."
                 )
 

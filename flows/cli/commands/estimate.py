@@ -91,8 +91,8 @@ def estimate(
     coded = quoting_no_record(
         str(table), lambda: read_table(table, list_names, covariate_names, *stated)
     )
-    options.update(margins=margin and [split_names(each) for each in margin])
-    options.update(sensitivity=fixed_terms)
+    margins = [split_names(each) for each in margin] if margin else None
+    options |= {"margins": margins, "sensitivity": fixed_terms}
     if by_year:
         with terminal.progress() as progress:
             series = api.estimate_coded_series(coded, by_year, progress, **options)

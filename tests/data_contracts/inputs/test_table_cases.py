@@ -314,5 +314,7 @@ def test_a_column_of_counts_that_pandas_named_0():
 def test_spaces_at_the_ends_of_rs_lines(tmp_path):
     text = (CASES / "tables/r_write_table.txt").read_text().replace("\n", "  \n \n")
     (tmp_path / "t").write_text(text)
-    said = undercount("estimate", "--keep", "sex=man,woman", tmp_path / "t", "--lists", ",".join(THREE))
+    said = undercount(
+        "estimate", "--keep", "sex=man,woman", tmp_path / "t", "--lists", ",".join(THREE)
+    )
     assert "19,312 people" in said.out

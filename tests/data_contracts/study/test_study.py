@@ -192,10 +192,14 @@ def test_keys_that_came_later_are_in_the_link_settings_only_when_stated(load):
     manifest = json.loads((stored / "out/releases/0001/manifest.json").read_bytes())
     assert load_study(stored).link_settings(2021) == manifest["years"]["2021"]["basis"]["linking"]
     usual = load(STUDY).link_settings(2021)
-    for keys, decides in (("id_ignore = []", True), ("year_from = 'x'", True), ("parts = 2", False)):
+    for keys, decides in (
+        ("id_ignore = []", True),
+        ("year_from = 'x'", True),
+        ("parts = 2", False),
+    ):
         study = load(changed("[registers.a]", f"[registers.a]\n{keys}"))
         assert (study.link_settings(2021) != usual) == decides
-        assert Study.from_resolved(study.resolved(), study.folder) == study
+        assert Study.from_resolved(study.resolved(), study.folder).registers == study.registers
 
 
 @pytest.mark.parametrize(

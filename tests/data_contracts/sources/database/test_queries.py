@@ -246,6 +246,8 @@ def test_open_ended_counts_from_a_query(where, database, tmp_path):
 def test_one_wrong_query_is_no_fault_of_the_next(database, tmp_path):
     text = 'name = "t"\nyears = [2021]\n'
     for name, column in (("a", "id"), ("b", "nobody"), ("c", "id")):
-        text += f"[registers.{name}]\ndatabase = 'A_URL'\nid = 'id'\nquery = 'SELECT {column} FROM a'\n"
+        text += (
+            f"[registers.{name}]\ndatabase = 'A_URL'\nid = 'id'\nquery = 'SELECT {column} FROM a'\n"
+        )
     (fault,) = refusal(write_study(tmp_path, text)).splitlines()
     assert fault.startswith("the query of b")
