@@ -5,3 +5,4 @@ WITH_ESTIMATE = ("exists", "boundary")  # the statuses under which a figure has 
 LIKELY = 0.5  # the weight from which a jump between two years is reported
 NO_JUMP = "nothing"  # among the jumps that can happen
 DELTA = "delta"  # the kind of interval of the estimators that span years
+SDMX_AGENCY = "UNDERCOUNT"  # until an office names its own

@@ -8,7 +8,7 @@ from importlib import metadata, resources
 from pathlib import Path
 
 PACKAGES = ("data_contracts", "estimators", "flows", "publishing", "sql")
-SOURCE_SUFFIXES = {".py", ".sql", ".json", ".toml", ".csv", ".html", ".css"}
+SOURCE_SUFFIXES = {".py", ".sql", ".json", ".toml", ".csv", ".html", ".css", ".xml"}
 
 # The code that can move a year's figures: all that is under the first, but for the second.
 MOVES_FIGURES = (

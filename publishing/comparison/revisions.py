@@ -1,5 +1,6 @@
 """What differs between two releases, and why."""
 
+from undercount.publishing.release.series_file import covariates_of
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -121,11 +122,6 @@ def revised_figures(
 def years_with_revised_limits(before: pd.DataFrame, after: pd.DataFrame) -> set[int]:
     limits = (revised_figures(before, after, column) for column in ("lower", "upper"))
     return {year for figures in limits for year in figures["year"]}
-
-
-def covariates_of(internal_series: pd.DataFrame) -> list[str]:
-    columns = list(internal_series.columns)
-    return columns[columns.index("estimator") + 1 : columns.index("observed")]
 
 
 def changed_keys(before: Any, after: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:

@@ -1,11 +1,20 @@
 """Prove that the public tables give no suppressed figure away.
 
-This shares no reasoning with `disclosure`, and reads only the finished tables. For each hidden
+This shares no reasoning with `suppression`, and reads only the finished tables. For each hidden
 figure it finds a second population, with no negative stratum, that has every shown figure in common
 with the real one and differs in that figure. Then nobody can work the figure out. The population is
 the observed one: each estimate is at least as large, so the same move is open to every estimator.
+For a small figure it also finds a population in which that figure reaches the threshold.
 """
 
+from collections import Counter
+from collections.abc import Sequence
+from itertools import compress, product
+from undercount.publishing.disclosure.choice import before, strata
+from undercount.publishing.release import history
+from undercount.publishing.release.history import SHOWN, SMALL, Named, named
+from undercount.publishing.release.manifest import Exposure
+from undercount.publishing.release.stored_year import StoredYear
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -14,10 +23,8 @@ from scipy.optimize import linprog
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.publishing.disclosure.public_tables import (
     SUPPRESSED,
-    last_published,
     public_changes,
     public_series,
-    strata,
 )
 from undercount.publishing.release.content import Content
 from undercount.publishing.release.series_file import NUMBERS
@@ -28,10 +35,13 @@ MOVED = 1e-4  # people: far above the solver's tolerance
 def prove(
     content: Content, public: pd.DataFrame | None = None, changes: pd.DataFrame | None = None
 ) -> pd.DataFrame:
-    """For each year: the figures `hidden`, and three counts that must be 0.
+    """For each year: the figures `hidden`, and counts that must be 0.
 
     small_shown     figures shown with too few people behind them
     derivable       hidden figures that the shown ones settle, all estimators taken together
+    capped          small figures that the shown ones keep under the threshold
+    uncovered       figures shown that an earlier release suppressed
+    newly_exposed   secrets that this and the earlier releases give away, and those alone do not
     leaked_changes  changes with a number, to or from a figure that is not shown
     """
     public = public_series(content) if public is None else public
@@ -39,64 +49,113 @@ def prove(
     leaks = _leaked_changes(content, public, changes)
     rows = []
     for stored in content.years:
-        figures = public[public["year"] == stored.year]
-        cells = strata(stored)
-        people = cells["observed"].to_numpy(dtype=float)
-        shown = _sums(figures[figures[NUMBERS].notna().any(axis=1)], cells, content.covariates)
-        hidden = _sums(figures[figures["status"] == SUPPRESSED], cells, content.covariates)
+        year, (shown, hidden) = _Year(content, stored), _groups(content, public, stored.year)
+        earlier, secrets = before(content, stored, SHOWN), year.secrets(hidden)
+        # The total is shown whatever came before, unless it is a secret itself.
+        anyway = [*earlier, *(group for group in shown if not group)]
+        newly = year.given_away([*earlier, *shown], secrets) if content.history.facts else set()
         rows.append(
             {
                 "year": stored.year,
-                "hidden": hidden.shape[0],
-                "small_shown": int((shown @ people < content.publish["threshold"] - 1e-6).sum()),
-                "derivable": _count_settled(shown, hidden, people),
+                "hidden": len(hidden),
+                "small_shown": len(year.small(shown)),
+                "derivable": len(year.settled(shown, hidden)),
+                "capped": len(year.capped(shown, hidden)) if content.format > 1 else 0,
+                "uncovered": len({*shown} & {*before(content, stored, history.SUPPRESSED)}),
+                "newly_exposed": len(newly - year.given_away(anyway, list(newly))),
                 "leaked_changes": int((leaks == stored.year).sum()),
             }
         )
     return pd.DataFrame(rows)
 
 
-def warnings_across_releases(content: Content) -> list[str]:
-    """Each release is protected on its own. Say where the last one's figures undo that."""
-    if content.revisions is None:
-        return []
-    both = prove(content, pd.concat([public_series(content), last_published(content)]))
+def exposures(content: Content) -> list[Exposure]:
+    """The secrets that all releases together give away, and that no approver has accepted."""
+    public, found = public_series(content), list[Exposure]()
+    for stored in content.years if content.history.facts else ():
+        year, (shown, hidden) = _Year(content, stored), _groups(content, public, stored.year)
+        lost = year.given_away([*before(content, stored, SHOWN), *shown], year.secrets(hidden))
+        found += [Exposure(year=stored.year, group=dict(group)) for group in sorted(lost)]
+    return [each for each in found if each not in content.accepted]
+
+
+def exposure_warnings(exposed: Sequence[Exposure]) -> list[str]:
+    """They name no group, since that would say which are the small ones."""
     return [
-        f"{year}: {count:,} of the suppressed figures can be worked out, exactly or nearly, by "
-        f"someone who also has release {content.revisions.release}. Withdraw that release, or keep "
-        "its margins and threshold."
-        for year, count in zip(both["year"], both["derivable"], strict=True)
-        if count
+        f"{year}: {count:,} of the suppressed figures can be worked out, exactly or nearly, with "
+        "earlier releases, and nothing can prevent that any more. "
+        "This warning stays until `undercount approve --accept-disclosure` accepts it."
+        for year, count in Counter(each.year for each in exposed).items()
     ]
 
 
-def _sums(figures: pd.DataFrame, cells: pd.DataFrame, covariates: list[str]) -> sparse.csr_array:
-    """A row for each distinct figure, with a 1 for each stratum in it."""
-    groups = dict.fromkeys(map(tuple, figures[covariates].to_numpy()))
-    columns = {name: cells[name].to_numpy(dtype=str) for name in covariates}
-    rows = np.ones((len(groups), len(cells)), dtype=bool)
-    for row, group in zip(rows, groups, strict=True):
-        for name, level in zip(covariates, group, strict=True):
-            if level != TOTAL:
-                row &= columns[name] == level
-    return sparse.csr_array(rows, dtype=float)
+def _groups(content: Content, public: pd.DataFrame, year: int) -> tuple[list[Named], list[Named]]:
+    """Those shown, and those suppressed."""
+    figures = public[public["year"] == year]
+    shown, hidden = (
+        list(dict.fromkeys(named(dict(zip(content.covariates, row, strict=True))) for row in rows))
+        for chosen in (figures[NUMBERS].notna().any(axis=1), figures["status"] == SUPPRESSED)
+        for rows in [figures.loc[chosen, content.covariates].to_numpy()]
+    )
+    return shown, hidden
 
 
-def _count_settled(shown: sparse.csr_array, hidden: sparse.csr_array, people: np.ndarray) -> int:
-    """How many hidden figures no move of people between strata can change, up or down."""
-    if not hidden.shape[0]:
-        return 0
-    room = np.column_stack([-np.minimum(people, 1), np.ones(len(people))])
-    free = np.zeros(hidden.shape[0], dtype=bool)
-    for figure in range(len(free)):
-        for direction in (1, -1):
-            if free[figure]:
-                break
-            aim = direction * hidden[[figure]].toarray()[0]
-            move = linprog(aim, A_eq=shown, b_eq=np.zeros(shown.shape[0]), bounds=room).x
-            if move is not None and np.abs(shown @ move).max(initial=0) < MOVED / 100:
-                free |= np.abs(hidden @ move) > MOVED  # one move usually clears many figures
-    return int((~free).sum())
+class _Year:
+    """The observed people of one year, and what some groups' sums tell of others."""
+
+    def __init__(self, content: Content, stored: StoredYear) -> None:
+        cells = strata(stored)
+        self.people = cells.pop("observed").to_numpy(dtype=float)
+        self.levels = {name: cells[name].to_numpy(dtype=str) for name in cells}
+        self.threshold = content.publish["threshold"] - 1e-6
+        self.once_small = before(content, stored, SMALL)
+
+    def small(self, groups: Sequence[Named]) -> list[Named]:
+        return list(compress(groups, self._sums(groups) @ self.people < self.threshold))
+
+    def secrets(self, hidden: Sequence[Named]) -> list[Named]:
+        """A figure that is hidden only to cover another is none."""
+        return list(dict.fromkeys([*self.small(hidden), *self.once_small]))
+
+    def given_away(self, shown: Sequence[Named], hidden: Sequence[Named]) -> set[Named]:
+        return {*self.settled(shown, hidden), *self.capped(shown, hidden)}
+
+    def settled(self, shown: Sequence[Named], hidden: Sequence[Named]) -> list[Named]:
+        """The hidden groups that no move of people between strata can change, up or down."""
+        fixed, sums = self._sums(shown), self._sums(hidden)
+        room = np.column_stack([-np.minimum(self.people, 1), np.ones(len(self.people))])
+        free = np.zeros(len(hidden), dtype=bool)
+        for figure, direction in product(range(len(free)), (1, -1)):
+            if not free[figure]:
+                move = _move(direction * sums[[figure]].toarray()[0], fixed, room)
+                free |= np.abs(sums @ move) > MOVED  # one move usually clears many figures
+        return list(compress(hidden, ~free))
+
+    def capped(self, shown: Sequence[Named], hidden: Sequence[Named]) -> list[Named]:
+        """The hidden groups that no move of people brings to the threshold."""
+        fixed, sums = self._sums(shown), self._sums(hidden)
+        room = np.column_stack([-self.people, np.full(len(self.people), self.people.sum() + self.threshold)])
+        reaches = sums @ self.people >= self.threshold
+        for figure in range(len(reaches)):
+            if not reaches[figure]:
+                move = _move(-sums[[figure]].toarray()[0], fixed, room)
+                reaches |= sums @ (self.people + move) >= self.threshold - MOVED
+        return list(compress(hidden, ~reaches))
+
+    def _sums(self, groups: Sequence[Named]) -> sparse.csr_array:
+        """A row for each group, with a 1 for each stratum in it."""
+        rows = np.ones((len(groups), len(self.people)), dtype=bool)
+        for row, group in zip(rows, groups, strict=True):
+            for name, level in group:
+                row &= self.levels[name] == level
+        return sparse.csr_array(rows, dtype=float)
+
+
+def _move(aim: np.ndarray, fixed: sparse.csr_array, room: np.ndarray) -> np.ndarray:
+    """The move that minimises `aim` and is seen to leave the fixed sums alone, or else none."""
+    move = linprog(aim, A_eq=fixed, b_eq=np.zeros(fixed.shape[0]), bounds=room).x
+    sound = move is not None and np.abs(fixed @ move).max(initial=0) < MOVED / 100
+    return move if sound else np.zeros(len(aim))
 
 
 def _leaked_changes(content: Content, public: pd.DataFrame, changes: pd.DataFrame) -> pd.Series:

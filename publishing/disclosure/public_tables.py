@@ -3,7 +3,9 @@
 Every public file is made from `public_series` and `public_changes`, and from no other figures.
 """
 
+from undercount.publishing.disclosure.choice import hide
 from functools import lru_cache
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -22,12 +24,10 @@ NO_ESTIMATE = "no_estimate"
 STATUSES = (PUBLISHED, SUPPRESSED, NOT_AVAILABLE, NO_ESTIMATE)
 INTERVALS = ("none", "fixed", "conditional", "reselect", DELTA)
 
-MOST_SUMS = 25_000_000  # figures times strata in one year: 200 MB of disclosure control
-
 
 def internal_series(content: Content) -> pd.DataFrame:
     """The total, the margins and the strata of every year, unrounded."""
-    years = [stored.frames["estimates"].assign(year=stored.year) for stored in content.years]
+    years = [frames["estimates"].assign(year=year) for year, frames in content.frames.items()]
     columns = [*content.keys, "observed", "missed", *NUMBERS, "status", "interval"]
     return pd.concat(years)[columns].drop_duplicates(content.keys).reset_index(drop=True)
 
@@ -40,7 +40,7 @@ def public_series(content: Content) -> pd.DataFrame:
 @lru_cache(maxsize=1)  # the proof, the tables and the reports all ask, and the search may be long
 def _public_series(content: Content) -> pd.DataFrame:
     groups = content.groups
-    hidden = {(stored.year, group) for stored in content.years for group in _hide(content, stored)}
+    hidden = {(stored.year, group) for stored in content.years for group in hide(content, stored)}
     rows = [
         (year, estimator, *group, (year, group) in hidden)
         for year in content.span
@@ -87,7 +87,14 @@ def public_changes(content: Content) -> pd.DataFrame:
         status=status,
     )
     changes.insert(1, "since", earlier["year"])
+    if content.breaks:
+        changes[break_column(content)] = np.where(changes["year"].isin(content.breaks), "lists", None)
     return changes
+
+
+def break_column(content: Content) -> str:
+    """A covariate may have the name already."""
+    return next(name for n in count() if (name := "break" + "_" * n) not in content.levels)
 
 
 def last_published(content: Content) -> pd.DataFrame:
@@ -113,35 +120,6 @@ def public_revisions(content: Content) -> pd.DataFrame:
     """The published estimates that have changed, without any that is now suppressed."""
     both = beside_last_release(content)
     return both[(both["estimate"] != both["estimate_before"]) & (both["status"] != SUPPRESSED)]
-
-
-def strata(stored: StoredYear) -> pd.DataFrame:
-    """The covariates of each stratum of one year, and the people observed in it."""
-    covariates = list(stored.summary.covariates)
-    estimates = stored.frames["estimates"]
-    rows = estimates[(estimates[covariates] != TOTAL).all(axis=1)]
-    rows = rows.drop_duplicates(covariates) if covariates else rows.iloc[:1]
-    return rows[covariates].assign(observed=rows["observed"].fillna(rows["known"]))
-
-
-def _hide(content: Content, stored: StoredYear) -> list[Group]:
-    """The groups to suppress in one year. One choice serves every estimator."""
-    # A final year keeps the margins of its day, and may lack some of today's.
-    present = set(map(tuple, stored.frames["estimates"][content.covariates].to_numpy()))
-    groups = [group for group in content.groups if group in present]
-    cells = strata(stored)
-    if len(groups) * len(cells) > MOST_SUMS:
-        raise ReleaseError(
-            f"{stored.year}: {len(groups):,} public figures over {len(cells):,} strata are too "
-            f"many for disclosure control (their product may be {MOST_SUMS:,}). Publish fewer "
-            "or coarser `margins` under [publish]."
-        )
-    named = np.array(groups, dtype=str).reshape(len(groups), len(content.covariates))
-    sums = np.ones((len(groups), len(cells)), dtype=bool)
-    for name, levels in zip(content.covariates, named.T[:, :, None], strict=True):
-        sums &= (levels == TOTAL) | (levels == cells[name].to_numpy(dtype=str))
-    table = FigureSums(sums, cells["observed"].to_numpy(dtype=float), (named != TOTAL).sum(axis=1))
-    return [groups[row] for row in np.flatnonzero(suppress(table, content.publish["threshold"]))]
 
 
 def _nearest(values: pd.Series, step: int) -> pd.Series:

@@ -1,9 +1,10 @@
 """Choose which figures of one year to suppress.
 
 A figure is a sum of strata, so a table is a 0/1 matrix with a row for each figure. A hidden figure
-is exposed when the shown ones leave it only one value. Small figures are hidden, and then the
-cheapest set of others that leaves nothing exposed: never the total, as few one-way figures as
-possible, then as few figures as possible, then the smallest ones.
+is exposed when the shown ones leave it only one value. A small one is also given away when they
+keep it under the threshold. Small figures are hidden, and then the cheapest set of others that
+gives nothing away: never the total, as few one-way figures as possible, then as few figures as
+possible, then the smallest ones.
 
 The search is a cutting-plane method for complementary cell suppression: an integer program
 proposes a set, and each way of working a hidden figure out becomes a constraint. Where a table is
@@ -43,18 +44,44 @@ class FigureSums:
         return np.round(self.sums @ self.people, 6)
 
 
-def suppress(table: FigureSums, threshold: float) -> Mask:
-    """Which figures to hide."""
+@dataclass(frozen=True)
+class Secrets:
+    """What a choice must achieve. Each mask has a value for each figure."""
+
+    hidden: Mask  # these are hidden, and must not be exposed
+    reaching: Mask  # those of them that must be able to reach the threshold
+    public: Mask  # these cannot be hidden
+    threshold: float
+
+
+def suppress(
+    table: FigureSums, threshold: float, also: Mask | None = None, bounds: bool = True
+) -> Mask:
+    """Which figures to hide, if the small ones and `also` are. Format 1 knew no `bounds`."""
     small = table.observed < threshold
-    if small.all() or not small.any():
-        return small
-    costs = _costs(table)
-    proposal = small
-    if len(small) <= MOST_FIGURES_SEARCHED:
-        proposal, safe = _search(table, small, costs)
+    hidden = small if also is None else small | also
+    return protect(table, Secrets(hidden, small & bounds, (table.ways == 0) & ~hidden, threshold))
+
+
+def protectable(table: FigureSums, wanted: Secrets) -> Secrets:
+    """As much of `wanted` as can be had. What the public figures give away is public too."""
+    public = wanted.public | _exposed(table, ~wanted.public)
+    hidden = wanted.hidden & ~public
+    reaching = wanted.reaching & hidden
+    reaching[list(_capped(table, ~public, reaching, wanted.threshold))] = False
+    return Secrets(hidden, reaching, public, wanted.threshold)
+
+
+def protect(table: FigureSums, secrets: Secrets) -> Mask:
+    if secrets.hidden.all() or not secrets.hidden.any():
+        return secrets.hidden
+    costs = _costs(table) + len(table.ways) ** 3 * (secrets.public & (table.ways > 0))
+    proposal = secrets.hidden
+    if len(proposal) <= MOST_FIGURES_SEARCHED:
+        proposal, safe = _search(table, secrets, costs)
         if safe:
             return proposal
-    greedy = [_greedy(table, small, costs, start) for start in (proposal, small)]
+    greedy = [_greedy(table, secrets, costs, start) for start in (proposal, secrets.hidden)]
     return min(greedy, key=lambda hidden: costs[hidden].sum())
 
 
@@ -65,14 +92,14 @@ def _costs(table: FigureSums) -> Floats:
     return np.select([table.ways == 0, table.ways == 1], [count**2, count], 1) + rank / count**2
 
 
-def _search(table: FigureSums, small: Mask, costs: Floats) -> tuple[Mask, bool]:
+def _search(table: FigureSums, secrets: Secrets, costs: Floats) -> tuple[Mask, bool]:
     """The cheapest set that meets the constraints found so far, and whether it is safe."""
-    hidden = small
+    hidden = secrets.hidden
     cuts = _parent_cuts(table)
-    bounds = Bounds(small, small | (table.ways > 0))
+    bounds = Bounds(secrets.hidden, ~secrets.public)
     for _ in range(MOST_ROUNDS):
         solved = milp(
-            costs * ~small,
+            costs * ~secrets.hidden,
             constraints=LinearConstraint(sparse.csr_array(np.array(cuts)), lb=0) if cuts else None,
             integrality=np.ones(len(costs)),
             bounds=bounds,
@@ -82,9 +109,11 @@ def _search(table: FigureSums, small: Mask, costs: Floats) -> tuple[Mask, bool]:
             break
         hidden = solved.x > 0.5
         exposed = _positions(_exposed(table, hidden))
-        if not exposed:
+        given_away = {figure: _witnesses(table, hidden, figure) for figure in exposed}
+        given_away = given_away or _capped(table, hidden, secrets.reaching, secrets.threshold)
+        if not given_away:
             return hidden, True
-        cuts += [_cut(figure, _witnesses(table, hidden, figure)) for figure in exposed]
+        cuts += [_cut(figure, witnesses) for figure, witnesses in given_away.items()]
     return hidden, False
 
 
@@ -122,23 +151,27 @@ def _first_disjoint(candidates: Mask, shared: Floats) -> Mask:
     return chosen
 
 
-def _greedy(table: FigureSums, small: Mask, costs: Floats, proposal: Mask) -> Mask:
+def _greedy(table: FigureSums, secrets: Secrets, costs: Floats, proposal: Mask) -> Mask:
     """Show figures one by one, the proposal's and the dearest first, unless that gives one away."""
-    order = np.lexsort((-costs, proposal))
-    secret = small.copy()
+    order = np.lexsort((-costs, proposal, ~secrets.public))
+    secret = secrets.hidden.copy()
     while True:
         unknown = table.sums.astype(float)
         hidden = secret.copy()
         for figure in order[~secret[order]]:
-            hidden[figure] = not _learn(unknown, figure, secret)
-        exposed = _positions(_exposed(table, hidden) & small)
-        if not exposed:
+            hidden[figure] = not _learn(unknown, figure, None if secrets.public[figure] else secret)
+        # Only empty strata can have exposed one, as the pass above does not see them.
+        exposed = _positions(_exposed(table, hidden) & secrets.hidden)
+        given_away = {figure: _witnesses(table, hidden, figure) for figure in exposed}
+        given_away = given_away or _capped(table, hidden, secrets.reaching, secrets.threshold)
+        if not given_away:
             return hidden & ~_exposed(table, hidden)
-        # Only empty strata can have done this, as the pass above does not see them.
-        for figure in exposed:
-            witnesses = _witnesses(table, hidden, figure)
-            if not (witnesses & secret).any():
+        before = secret.copy()
+        for witnesses in (each & ~secrets.public for each in given_away.values()):
+            if witnesses.any() and not (witnesses & secret).any():
                 secret[np.where(witnesses, costs, np.inf).argmin()] = True
+        if (secret == before).all():
+            return ~secrets.public
 
 
 def _learn(unknown: Floats, figure: int, secret: Mask | None = None) -> bool:
@@ -203,3 +236,16 @@ def _witnesses(table: FigureSums, hidden: Mask, figure: int) -> Mask:
         )
         witnesses[~hidden] |= (solved.x.reshape(2, -1) > ZERO).any(axis=0)
     return witnesses
+
+
+def _capped(table: FigureSums, hidden: Mask, figures: Mask, threshold: float) -> dict[int, Mask]:
+    """Those of `figures` that the shown ones keep under the threshold, each with its witnesses."""
+    shown, capped = sparse.csr_array(table.sums[~hidden], dtype=float), {}
+    for figure in _positions(figures):
+        if not shown.shape[0]:
+            break
+        most = linprog(-1.0 * table.sums[figure], A_eq=shown, b_eq=shown @ table.people)
+        if most.success and -most.fun < threshold - 1e-6:
+            capped[figure] = np.zeros_like(hidden)
+            capped[figure][~hidden] = np.abs(most.eqlin.marginals) > ZERO
+    return capped

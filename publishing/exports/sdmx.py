@@ -1,5 +1,6 @@
 """The public series as an SDMX-CSV 2.0 data message."""
 
+from undercount.data_contracts.vocabulary.marks import SDMX_AGENCY
 import re
 
 import pandas as pd
@@ -12,19 +13,27 @@ from undercount.publishing.disclosure.public_tables import (
 )
 from undercount.publishing.release.content import Content
 
-AGENCY = "UNDERCOUNT"
+VERSION = "1.0"
 OBS_STATUS = {  # the standard code list CL_OBS_STATUS
     PUBLISHED: "E",  # estimated value
     SUPPRESSED: "Q",  # missing value; suppressed
     NOT_AVAILABLE: "L",  # missing value; data exist but were not collected
-    NO_ESTIMATE: "M",  # missing value; data cannot exist
+    NO_ESTIMATE: "O",  # missing value
 }
+BREAK = "B"  # time series break
+_FORMAT_1 = {NO_ESTIMATE: "M"}  # data cannot exist, which says too much
+_FIXED = (
+    *("STRUCTURE", "STRUCTURE_ID", "ACTION", "FREQ", "ESTIMATOR", "TIME_PERIOD", "OBS_VALUE"),
+    *("LOWER_BOUND", "UPPER_BOUND", "INTERVAL_TYPE", "OBS_STATUS", "CONF_STATUS"),
+)
 
 
 def sdmx_table(content: Content, public: pd.DataFrame) -> pd.DataFrame:
+    status = public["status"].map(OBS_STATUS | (_FORMAT_1 if content.format == 1 else {}))
+    broken = public["year"].isin(content.breaks) & (public["status"] == PUBLISHED)
     opening = {
         "STRUCTURE": "dataflow",
-        "STRUCTURE_ID": f"{AGENCY}:{_identifier(content.settings['name'])}(1.0)",
+        "STRUCTURE_ID": f"{agency(content)}:{dataflow(content)}({VERSION})",
         "ACTION": "R",  # a release replaces the last one
         "FREQ": "A",
         "ESTIMATOR": public["estimator"],
@@ -35,16 +44,31 @@ def sdmx_table(content: Content, public: pd.DataFrame) -> pd.DataFrame:
         "LOWER_BOUND": public["lower"],
         "UPPER_BOUND": public["upper"],
         "INTERVAL_TYPE": public["interval"],
-        "OBS_STATUS": public["status"].map(OBS_STATUS),
+        "OBS_STATUS": status.mask(broken, BREAK),
         # Never D, for secondary suppression: that would tell which figures are the small ones.
         "CONF_STATUS": (public["status"] == SUPPRESSED).map({True: "C", False: "F"}),
     }
+    levels = {column: public[name].map(code) for name, column in dimensions(content).items()}
+    return pd.DataFrame(opening | levels | closing)
+
+
+def agency(content: Content) -> str:
+    return content.publish.get("agency", SDMX_AGENCY)
+
+
+def dataflow(content: Content) -> str:
+    return _identifier(content.settings["name"])
+
+
+def dimensions(content: Content) -> dict[str, str]:
+    """The column of each covariate."""
+    columns: dict[str, str] = {}
     for name in content.covariates:
         column = _identifier(name)
-        while column in opening or column in closing:
+        while column in (*_FIXED, *columns.values()):
             column += "_"
-        opening[column] = public[name].map(code)
-    return pd.DataFrame(opening | closing)
+        columns[name] = column
+    return columns
 
 
 def code(level: str) -> str:

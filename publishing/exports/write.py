@@ -1,5 +1,6 @@
-"""Write the series in every format. Equal editions give equal bytes."""
+"""Write the series in every format. Equal contents give equal bytes."""
 
+from undercount.publishing.exports.sdmx_structure import write_structure
 import hashlib
 import re
 from pathlib import Path
@@ -16,7 +17,7 @@ from undercount.publishing.release.content import Content
 from undercount.publishing.release.safe_csv import as_text, write_csv
 from undercount.publishing.release.stored_year import write_json
 
-DOWNLOADS = ("series.xlsx", "series.csv", "changes.csv", "series.sdmx.csv", "datapackage.json")
+DOWNLOADS = ("series.xlsx", "series.csv", "changes.csv", "series.sdmx.csv", "structure.sdmx.xml", "datapackage.json")
 MEASURES = ("estimate", "change", "lower", "upper")
 
 
@@ -38,6 +39,8 @@ def write_series(content: Content, folder: Path) -> None:
     write_workbook(content, texts, tables, public / "series.xlsx")
     sdmx = sdmx_table(content, tables["series"])
     write_csv(sdmx, public / "series.sdmx.csv", whole=list(sdmx.columns))
+    if content.format > 1:
+        write_structure(content, texts, public / "structure.sdmx.xml")
 
 
 def _data_package(
@@ -94,6 +97,8 @@ def _field(content: Content, texts: Texts, name: str) -> dict[str, Any]:
         "status": {each: texts.say(each) for each in public_tables.STATUSES},
         "interval": {each: texts.say(f"interval_{each}") for each in public_tables.INTERVALS},
     }
+    if name == public_tables.break_column(content):
+        return _categorical(name, texts.say("break"), {"lists": texts.say("break_lists")})
     if name in categories:
         return _categorical(name, texts.say(name), categories[name])
     return {

@@ -58,7 +58,7 @@ def _write_table(
     sheet: Any, styles: dict[str, Any], content: Content, texts: Texts, table: pd.DataFrame
 ) -> None:
     for column, name in enumerate(table.columns):
-        header = texts.name(name) if name in content.levels else texts.say(name)
+        header = texts.name(name) if name in content.levels else texts.say(name.rstrip('_'))
         sheet.write_string(0, column, header, styles["header"])
         values = table[name].dropna()
         if pd.api.types.is_numeric_dtype(values):
@@ -85,7 +85,7 @@ def _label(content: Content, texts: Texts, column: str, value: str) -> str:
         return texts.level(column, value)
     if column == "estimator":
         return texts.estimator(value)
-    return texts.say(f"interval_{value}" if column == "interval" else value)
+    return texts.say(value if column == "status" else f"{column.rstrip('_')}_{value}")
 
 
 def _write_notes(

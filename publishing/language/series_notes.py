@@ -17,16 +17,44 @@ def model_changes(content: Content, estimator: str) -> list[int]:
     return [
         later.year
         for earlier, later in pairwise(content.years)
-        if estimator in earlier.by_itself
+        if content.format > 1  # whose reports did not say so
+        and later.year not in content.breaks
+        and estimator in earlier.by_itself
         and estimator in later.by_itself
         and terms(earlier) != terms(later)
         and not earlier.summary.interval == later.summary.interval == "reselect"
     ]
 
 
+def caution(content: Content, texts: Texts, estimator: str) -> str:
+    """Why the latest change is neither a rise nor a fall, if that is so."""
+    reasons = {"change_break": content.breaks, "change_model": model_changes(content, estimator)}
+    for key, years in reasons.items():
+        if content.years[-1].year in years:
+            return texts.say(key, since=content.years[-2].year)
+    return ""
+
+
+def lists_by_year(content: Content, texts: Texts) -> list[str]:
+    """Nothing, if all years have the same."""
+    years: dict[frozenset[str], list[StoredYear]] = {}
+    for stored in content.years if content.breaks else ():
+        years.setdefault(frozenset(stored.summary.lists), []).append(stored)
+    return [
+        texts.say(
+            "method_lists_years",
+            years=texts.years(stored.year for stored in alike),
+            lists=texts.listing(map(texts.name, alike[-1].summary.lists)),
+        )
+        for alike in years.values()
+    ]
+
+
 def change_notes(content: Content, texts: Texts) -> Iterator[str]:
     if len(content.years) < 2:
         return
+    if content.breaks:
+        yield texts.say("change_note_break", years=texts.years(content.breaks))
     if not any(stored.by_itself for stored in content.years):
         yield texts.say("change_note_only_carried")
         return

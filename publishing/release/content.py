@@ -1,9 +1,11 @@
 """All that the tables and reports of one release are made from."""
 
+from undercount.publishing.release.history import History
+from undercount.publishing.release.manifest import FORMAT, Exposure
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import pandas as pd
@@ -44,7 +46,7 @@ class Revisions:
 
 @dataclass(frozen=True, eq=False)
 class Content:
-    """One release's content. The tables depend on the first five fields alone.
+    """One release's content. The tables depend on the first seven fields alone.
 
     settings  the study file as resolved: name, title and the `publish` table are read here
     levels    each covariate's levels, in order
@@ -52,6 +54,8 @@ class Content:
     changes   year, since, estimator, <covariates>, change, lower, upper: `year` less `since`,
               which is the year before it in the series
     texts     the office's own sentences, as `texts.read_overrides` returns them
+    history   what the public has seen before
+    format    whose rules apply, since an old release is made again by those of its day
     """
 
     settings: Mapping[str, Any]
@@ -59,10 +63,15 @@ class Content:
     years: Sequence[StoredYear]
     changes: pd.DataFrame
     texts: Mapping[str, Any] = field(default_factory=dict)
+    history: History = field(default_factory=History)
+    format: int = FORMAT
     number: int = 1
     date: str = ""  # ISO 8601
     reason: str = ""
     revisions: Revisions | None = None
+    corrects: Sequence[int] = ()  # releases that were published and withdrawn
+    accepted: Sequence[Exposure] = ()
+    trial: bool = False
     warnings: Sequence[str] = ()  # of the run; each year's own are in its summary
 
     @property
@@ -86,6 +95,20 @@ class Content:
     def span(self) -> range:
         """Every year from the first to the last, gaps included."""
         return range(self.years[0].year, self.years[-1].year + 1)
+
+    @cached_property
+    def frames(self) -> dict[int, dict[str, pd.DataFrame]]:
+        """Each year's figures under today's covariates."""
+        return {stored.year: stored.under(self.levels) for stored in self.years}
+
+    @cached_property
+    def breaks(self) -> list[int]:
+        """The years that have other lists than the one before. Format 1 marked none."""
+        return [
+            later.year
+            for earlier, later in pairwise(self.years)
+            if set(earlier.summary.lists) != set(later.summary.lists) and self.format > 1
+        ]
 
     @cached_property
     def estimators(self) -> list[str]:

@@ -108,6 +108,30 @@ class RevisionRecord(_Record):
     causes: dict[int, list[dict[str, str]]]
 
 
+class Exposure(_Record):
+    """A small figure that earlier releases give away. `group` names its levels."""
+
+    year: int
+    group: dict[str, str]
+
+
+class LedgerMark(_Record):
+    """The ledger as a release found it.
+
+    name, entries, last  tell that ledger, its length, and the SHA-256 of its last line
+    seen                 the releases that the public had seen
+    corrects             those of them that were withdrawn, and not yet replaced
+    accepted             the exposures that an approver had accepted
+    """
+
+    name: str
+    entries: int
+    last: str
+    seen: list[int]
+    corrects: list[int]
+    accepted: list[Exposure]
+
+
 class Manifest(_Record):
     """`study_file` is relative to the release's folder, so that the two can move together."""
 
@@ -123,14 +147,18 @@ class Manifest(_Record):
     years: dict[int, YearRecord]
     revisions: RevisionRecord | None
     warnings: list[str]
+    ledger: LedgerMark | None = None  # format 1 had none
+    trial: bool = False
+    exposed: list[Exposure] = []  # and not yet accepted
+    attention: list[str] = []  # what needs a person, with no count of people
     contracts: list[dict[str, Any]] = []
     files: dict[str, str] = {}
 
     def provenance(self) -> dict[str, Any]:
         """What the internal report shows. The report's own checksum cannot be in it."""
         years = {"__all__": {"basis": True, "contracts": True, "series": {"basis"}}}
-        hidden: dict[str, Any] = {"files": True, "texts": True, "warnings": True, "years": years}
-        return self.model_dump(mode="json", exclude=hidden)
+        hidden: dict[str, Any] = dict.fromkeys(("files", "texts", "warnings", "ledger", "exposed", "attention"), True)
+        return self.model_dump(mode="json", exclude=hidden | {"years": years})
 
 
 def write_manifest(manifest: Manifest, folder: Path) -> None:
@@ -172,3 +200,9 @@ def checksums(folder: Path) -> dict[str, str]:
         for name, path in sorted(files.items())
         if path.is_file() and name != NAME
     }
+
+
+def is_litter(name: str) -> bool:
+    """What file managers and Excel leave in any folder that they open."""
+    last = name.rpartition("/")[2]
+    return last.lower() in (".ds_store", "thumbs.db", "desktop.ini") or last.startswith(("~$", "._"))

@@ -7,7 +7,7 @@ from typing import Self
 import pandas as pd
 
 from undercount.publishing.errors import ReleaseError
-from undercount.publishing.release.manifest import Manifest, checksums, read_manifest, sha256
+from undercount.publishing.release.manifest import Manifest, checksums, is_litter, read_manifest, sha256
 from undercount.publishing.release.series_file import read_series
 from undercount.publishing.release.stored_year import StoredYear, read_year
 
@@ -16,6 +16,7 @@ PUBLIC_SERIES = "public/series.csv"
 CHANGES = "internal/changes.csv"
 REVISIONS = "internal/revisions.csv"
 PREVIOUS_PUBLIC = "internal/previous_public_series.csv"
+HISTORY = "internal/published_before.csv"
 
 
 def counts_file(year: int) -> str:
@@ -45,10 +46,12 @@ class Release:
         return self.manifest.release
 
     def faults(self) -> dict[str, str]:
-        """Each file that is "missing", "added" or "changed" since the release was made."""
+        """Each file that is "missing", "added", "changed" or "litter" since the release was made."""
         stated, found = self.manifest.files, checksums(self.folder)
         return {
-            name: "missing" if name not in found else "changed" if name in stated else "added"
+            name: ("changed" if name in found else "missing")
+            if name in stated
+            else ("litter" if is_litter(name) else "added")
             for name in sorted(stated | found)
             if stated.get(name) != found.get(name)
         }
@@ -58,13 +61,14 @@ class Release:
         path = self.folder / name
         if not path.is_file() or sha256(path) != self.manifest.files.get(name):
             raise ReleaseError(
-                f"{path} is not as it was released. Restore it from a backup: "
-                f'"undercount audit {self.folder}" lists all that differs.'
+                f"{path} is not as it was released. Restore it from a backup, or run "
+                f'"undercount audit {self.folder} --repair", which restores each file that can be '
+                "made again to its checksum, such as a table that was saved in Excel."
             )
         return path
 
-    def series(self) -> pd.DataFrame:
-        return read_series(self.verified(INTERNAL_SERIES))
+    def series(self, name: str = INTERNAL_SERIES) -> pd.DataFrame:
+        return read_series(self.verified(name))
 
     def counts(self, year: int, digest: str) -> Path:
         """A year's counts as they were when they had this SHA-256."""

@@ -24,3 +24,10 @@ def read_series(path: Path) -> pd.DataFrame:
         raise ReleaseError(
             f"{path} is missing or damaged. Restore the release from a backup."
         ) from None
+
+
+def covariates_of(internal_series: pd.DataFrame) -> list[str]:
+    columns = list(internal_series.columns)
+    return columns[columns.index("estimator") + 1 : columns.index("observed")]
+
+

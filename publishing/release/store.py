@@ -1,12 +1,16 @@
 """The output folder: numbered releases that appear whole or not at all, and a run's own work.
 
 releases/0001/   never changed once it has this name
+ledger.jsonl     the state of each
+current/         the public folder of the one in force
 .lock            held by the operating system, so a killed run leaves nothing to unlock
 .work/years/     years that a run finished, kept until a release holds them
 .work/scratch/   all else that is being written; emptied at the start and end of each run
 """
 
+from undercount.publishing.release.ledger import WITHDRAWN, Ledger
 import os
+import secrets
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
@@ -16,7 +20,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from undercount.publishing.errors import ReleaseError
-from undercount.publishing.release import manifest
+from undercount.publishing.release import manifest, served
 from undercount.publishing.release.manifest import Manifest, YearRecord, checksums
 from undercount.publishing.release.reader import Release
 from undercount.publishing.release.stored_year import StoredYear, read_json, write_json, write_year
@@ -33,20 +37,69 @@ class Store:
         return self._releases / f"{number:04d}"
 
     def numbers(self) -> list[int]:
-        """The numbers of the releases, the latest first."""
-        names = os.listdir(self._releases) if self._releases.is_dir() else []
+        """The numbers of the folders that are there, the latest first."""
+        try:
+            names = os.listdir(self._releases)
+        except (FileNotFoundError, NotADirectoryError):
+            return []
         return sorted((int(name) for name in names if name.isdecimal()), reverse=True)
 
-    def history(self) -> Iterator[Release]:
-        """The releases, the latest first. Damage to an older one does not stop today's run."""
-        latest, older = self.numbers()[:1], self.numbers()[1:]
-        yield from (Release.open(self.release_folder(number)) for number in latest)
-        for number in older:
-            with suppress(ReleaseError):
-                yield Release.open(self.release_folder(number))
+    def ledger(self) -> Ledger:
+        """With the releases that it does not name yet: those from before it, or of a killed run."""
+        ledger, numbers = Ledger.read(self.folder), self.numbers()
+        is_lost = not ledger.entries and not ledger.path.is_file()
+        ledger = ledger if ledger.entries else ledger.adding("opened")
+        for number in reversed(numbers):
+            is_new = number not in ledger.states
+            release = self.open(number, needed=is_new and number == numbers[0])
+            if release and (mark := release.manifest.ledger):
+                if is_lost:
+                    raise ReleaseError(
+                        f"{ledger.path} is missing, so nothing says which releases were approved "
+                        "or withdrawn. Restore it from a backup. If there is none, make an empty "
+                        "file of that name, and approve or withdraw each release again."
+                    )
+                ledger.require_all_of(mark, number)
+            if release and is_new:
+                ledger = ledger.with_release(release.manifest, by="unknown")
+        return ledger
+
+    def open(self, number: int, needed: bool = True) -> Release | None:
+        """Damage to a release that is not `needed` does not stop today's work."""
+        folder = self.release_folder(number)
+        try:
+            if number not in self.numbers():
+                raise ReleaseError(
+                    f"The ledger names release {number}, and {folder} is missing. Restore it from "
+                    f'a backup. If it is lost, say so with "undercount withdraw {folder}".'
+                )
+            return Release.open(folder)
+        except ReleaseError:
+            if needed:
+                raise
+        return None
+
+    def history(self, ledger: Ledger) -> list[Release]:
+        """The releases, the latest first. It must be there, as must the one in force."""
+        standing = [number for number, state in ledger.states.items() if state != WITHDRAWN]
+        needed = {*standing[-1:], ledger.in_force}
+        found = (self.open(number, number in needed) for number in reversed(ledger.states))
+        return [release for release in found if release]
 
     def next_number(self) -> int:
-        return max(self.numbers(), default=0) + 1
+        """A number is never used twice, even if its folder is gone."""
+        return max([*self.numbers(), *Ledger.read(self.folder).states], default=0) + 1
+
+    def record(self, ledger: Ledger) -> list[str]:
+        """Save the ledger, and serve what is in force. Gives warnings. Hold the lock."""
+        with self._writing():
+            if ledger.lines != Ledger.read(self.folder).lines:
+                ledger.save()
+        try:
+            served.serve(self.folder, self.open(ledger.in_force) if ledger.in_force else None)
+        except (ReleaseError, OSError) as error:
+            return [f"{self.folder / served.NAME} does not hold the release in force. {error}"]
+        return []
 
     @contextmanager
     def locked(self, on_wait: Callable[[], None]) -> Iterator[None]:
@@ -62,8 +115,7 @@ class Store:
         try:
             with self._writing():
                 shutil.rmtree(self.scratch, ignore_errors=True)
-                self.scratch.parent.mkdir(mode=0o700, exist_ok=True)
-                self.scratch.mkdir(exist_ok=True)
+                self.scratch.mkdir(parents=True, exist_ok=True)
             yield
         finally:
             shutil.rmtree(self.scratch, ignore_errors=True)
@@ -91,22 +143,31 @@ class Store:
                 return YearRecord.model_validate(note["record"]), files
         return None
 
-    def publish(self, write: Callable[[Path], Manifest]) -> Release:
+    def publish(
+        self, ledger: Ledger, write: Callable[[Path], Manifest]
+    ) -> tuple[Release, list[str]]:
         """Have `write` fill a draft folder, and make it the next release in one rename."""
         with self._drafting() as draft:
             written = write(draft)
             sealed = written.model_copy(update={"files": checksums(draft)})
             manifest.write_manifest(sealed, draft)
-            folder = self.release_folder(sealed.release)
-            _move(draft, folder)
+            release = Release(self._place(ledger, sealed.release), sealed)
+            _move(draft, release.folder)
         shutil.rmtree(self._finished, ignore_errors=True)
-        return Release(folder, sealed)
+        try:
+            return release, self.record(ledger.with_release(sealed))
+        except ReleaseError:  # the release exists, and the next run will enter it
+            return release, [f"{ledger.path} could not be written. Free some space, and run again."]
+
+    def _place(self, ledger: Ledger, number: int) -> Path:
+        ledger.save()  # the manifest names its last line, so it must be there first
+        return self.release_folder(number)
 
     @contextmanager
     def _drafting(self) -> Iterator[Path]:
         with self._writing():
-            # The inner folder gets the user's usual permissions, which mkdtemp's own does not.
-            draft = Path(tempfile.mkdtemp(dir=self.scratch)) / "draft"
+            # Not mkdtemp: on Windows its owner-only rights would outlast the rename.
+            draft = self.scratch / f"draft-{secrets.token_hex(8)}"
             draft.mkdir()
             yield draft
 
@@ -120,6 +181,33 @@ class Store:
                 "and earlier releases are untouched. Free some space or allow writing there, and "
                 "run again."
             ) from None
+
+
+class TrialStore(Store):
+    """Reads the releases of `folder`, and writes nothing there: its one release is `trial`."""
+
+    def __init__(self, folder: Path, trial: Path) -> None:
+        super().__init__(folder)
+        self.trial = trial
+        work = trial.with_name(f".{trial.name}.work")
+        self.scratch, self._finished = work / "scratch", work / "years"
+
+    @contextmanager
+    def locked(self, on_wait: Callable[[], None]) -> Iterator[None]:
+        """No lock is needed, since releases never change."""
+        if self.trial.resolve().is_relative_to(self.folder.resolve()) or os.path.lexists(self.trial):
+            raise ReleaseError(f"--trial {self.trial}: name a new folder, outside {self.folder}.")
+        try:
+            self.scratch.mkdir(parents=True, exist_ok=True)
+            yield
+        finally:
+            shutil.rmtree(self.scratch.parent, ignore_errors=True)
+
+    def record(self, ledger: Ledger) -> list[str]:
+        return []
+
+    def _place(self, ledger: Ledger, number: int) -> Path:
+        return self.trial
 
 
 def _move(draft: Path, folder: Path) -> None:

@@ -6,7 +6,7 @@ exactly what was written.
 
 import csv
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from undercount.data_contracts.vocabulary.marks import DELTA
+from undercount.data_contracts.vocabulary.marks import DELTA, TOTAL
 from undercount.data_contracts.vocabulary.plain_json import plain
 from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.publishing.errors import ReleaseError
@@ -46,6 +46,24 @@ class StoredYear:
     def by_itself(self) -> list[str]:
         """Its estimators that take the year's chosen model."""
         return [name for name in self.summary.statuses if name not in self.carried]
+
+    def under(self, levels: Mapping[str, Sequence[str]]) -> dict[str, pd.DataFrame]:
+        """Its frames of figures, for a study that may have other covariates or levels by now.
+
+        A margin holds only if its covariates kept all their levels. With one more region, the
+        "north" of old may not be today's.
+        """
+        own = self.summary.covariates
+        lost = [name for name in own if set(own[name]) != set(levels.get(name, ()))]
+        summed = {name: TOTAL for name in levels if name not in own}
+        dropped = [name for name in own if name not in levels]
+        return {
+            name: frame[(frame[lost] == TOTAL).all(axis=1)].drop(columns=dropped).assign(**summed)
+            if lost or summed
+            else frame
+            for name, frame in self.frames.items()
+            if {"estimator", *own} <= set(frame.columns)
+        }
 
     def interval_of(self, estimator: str) -> str:
         if estimator in self.carried:

@@ -70,6 +70,8 @@ def write_public_report(content: Content, folder: Path) -> list[Image]:
 
 
 def _release(content: Content, texts: Texts) -> str:
+    if content.trial:
+        return texts.say("trial")
     if not content.date:
         return texts.say("release", number=content.number)
     day = date.fromisoformat(content.date[:10])
@@ -103,9 +105,8 @@ class PublicReport:
         numbers = {name: texts.number(row[name]) for name in public_tables.NUMBERS}
         sentences = [texts.say(f"headline{form}", year=self.latest, level=level, **numbers)]
         change = self.change.get(key)
-        changed = series_notes.model_changes(self.content, self.content.estimators[0])
-        if change and self.latest in changed:
-            sentences.append(texts.say("change_model", since=change["since"]))
+        if caution := series_notes.caution(self.content, texts, self.content.estimators[0]):
+            sentences.append(caution)
         elif change and change["status"] == PUBLISHED:
             size = change["change"]
             way = "more" if size > 0 else "fewer" if size < 0 else "none"
@@ -140,12 +141,13 @@ class PublicReport:
     def comparison(self, folder: Path) -> Image | None:
         """The total by every estimator."""
         names = self.content.estimators
-        return self._picture([self.total], names, folder / "methods") if names[1:] else None
+        drawn = len(names) > 1 and self.content.format > 1
+        return self._picture([self.total], names, folder / "methods") if drawn else None
 
     def panel(self, group: Group, estimators: Sequence[str]) -> Panel:
         chosen = (self.public[self.content.covariates] == list(group)).all(axis=1)
         chosen &= self.public["estimator"].isin(estimators)
-        return Panel(self._group(group), self.public[chosen])
+        return Panel(self._group(group), self.public[chosen], self.content.breaks)
 
     def _picture(self, groups: Sequence[Group], estimators: Sequence[str], stem: Path) -> Image:
         panels = [self.panel(group, estimators) for group in groups]
@@ -213,8 +215,7 @@ class PublicReport:
         ]
         name = self.texts.estimator(estimator)
         caption = say("table_changes", since=years[0], year=years[1], estimator=name)
-        changed = self.latest in series_notes.model_changes(self.content, estimator)
-        note = say("change_model", since=years[0]) if changed else ""
+        note = series_notes.caution(self.content, self.texts, estimator)
         return HtmlTable(caption, [say("group"), *map(str, years), say("change")], rows, note=note)
 
     def _year_rows(self, columns: Sequence[tuple[str, ...]]) -> list[list[str | Cell]]:

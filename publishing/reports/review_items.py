@@ -11,7 +11,7 @@ import pandas as pd
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.publishing.comparison.revisions import describe
 from undercount.publishing.disclosure import public_tables
-from undercount.publishing.disclosure.proof import warnings_across_releases
+from undercount.publishing.disclosure.proof import exposure_warnings, exposures
 from undercount.publishing.release.content import Content
 from undercount.publishing.reports import internal_format
 from undercount.publishing.reports.internal_format import ENGLISH, counted, number, percent
@@ -31,7 +31,7 @@ class Item:
 
 def review_items(content: Content) -> list[Item]:
     return [
-        *_folded("Disclosure across releases", warnings_across_releases(content)[::-1]),
+        *_exposures(content),
         *_statuses(content),
         *_revisions(content),
         *(Item("This run", text) for text in content.warnings),
@@ -44,6 +44,15 @@ def review_items(content: Content) -> list[Item]:
 def _folded(topic: str, lines: Sequence[str]) -> Iterator[Item]:
     if lines:
         yield Item(topic, lines[0], lines[1:])
+
+
+def _exposures(content: Content) -> Iterator[Item]:
+    exposed, lines = exposures(content), []
+    for year in sorted({each.year for each in exposed}, reverse=True):
+        own = [each for each in exposed if each.year == year]
+        names = [internal_format.group(each.group, each.group) for each in own]
+        lines.append(f"{exposure_warnings(own)[0]} They are: {_some(names)}.")
+    yield from _folded("Disclosure across releases", lines)
 
 
 def _statuses(content: Content) -> Iterator[Item]:
@@ -124,6 +133,8 @@ def _large_changes(content: Content) -> Iterator[Item]:
 def _new_dependence(content: Content, change: internal_format.Row) -> str:
     """A term among the lists that comes or goes is the usual cause of a jump."""
     ends = [each for each in content.years if each.year in (change["since"], change["year"])]
+    if change["year"] in content.breaks:
+        return " The lists changed, so this is a break in the series."
     if change["estimator"] in ends[-1].carried:
         return ""
     before, after = (each.summary.model.among(each.summary.lists) for each in ends)
@@ -134,7 +145,7 @@ def _new_dependence(content: Content, change: internal_format.Row) -> str:
 
 def _disclosure(content: Content) -> Iterator[Item]:
     public = public_tables.public_series(content)
-    estimates = pd.concat(each.frames["estimates"].assign(year=each.year) for each in content.years)
+    estimates = pd.concat(own["estimates"].assign(year=year) for year, own in content.frames.items())
     shown = public.merge(estimates[[*content.keys, "known", "observed"]], on=content.keys)
     telling = np.isclose(shown["estimate"], shown["observed"], rtol=0, atol=0.5)
     telling |= shown["lower"] == shown["known"]

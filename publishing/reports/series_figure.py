@@ -26,6 +26,7 @@ SIGNS = {SUPPRESSED: "x", NO_ESTIMATE: MarkerStyle("o", fillstyle="none")}
 class Panel:
     title: str
     rows: pd.DataFrame  # of the public series: one group, in every year and for every estimator
+    breaks: Sequence[int] = ()  # the years that have other lists than the one before
 
 
 @styled()
@@ -68,15 +69,19 @@ def _draw(axes: Axes, panel: Panel, texts: Texts, width: float) -> dict[str, Any
     spacing = min(0.6 / len(estimators), 0.08 * max(len(years), 2) / width)
     handles, arrows = {}, {}
     for position, name in enumerate(estimators):
-        own = rows[rows["estimator"] == name]
-        x = years + spacing * (position - (len(estimators) - 1) / 2)
+        own = rows[rows["estimator"] == name].set_index("year")
+        own = own.reindex(sorted([*years, *(year - 0.5 for year in panel.breaks)]))
+        x = own.index.to_numpy() + spacing * (position - (len(estimators) - 1) / 2)
         look = style.look(position) | {"markersize": np.clip(11 * room, 2.5, 5.5)}
         look |= {"linewidth": 1.7, "zorder": 4} if position == 0 else {"linewidth": 0.9}
-        # A year without a figure is NaN, at which the line stops.
+        # A year without a figure is NaN, as is a break, at which the line stops.
         handles[plain(texts.estimator(name), 45)] = axes.plot(x, own["estimate"], **look)[0]
         if arrow := _intervals(axes, x, own, top, look["color"], len(estimators) == 1):
             arrows[plain(texts.say("off_scale"), 45)] = arrow
     handles |= arrows | _absences(axes, rows, texts)
+    for year in panel.breaks:
+        line = axes.axvline(year - 0.5, color=style.INK, linestyle=":", linewidth=1.2)
+        handles[plain(texts.say("break"), 45)] = line
     every = next(step for step in (1, 2, 5, 10, 20, 10**4) if step * width / len(years) > 0.55)
     ticks = years[::-1][::every] if every < 5 else years[years % every == 0]
     axes.set_xticks(ticks, map(str, ticks))
