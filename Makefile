@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-quick lint bench lock
+.PHONY: install demo test test-quick test-lowest lint bench lock
 
 $(BIN)/uv:
 	$(PYTHON) -m venv .venv
@@ -18,6 +18,13 @@ test: install
 
 test-quick: install
 	$(BIN)/pytest -n 2 -q -m "not slow"
+
+# The lowest version of each library that pyproject.toml allows, in an environment of its own.
+test-lowest: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --reinstall-package undercount ".[dask]" -r pyproject.toml
+	$(BIN)/uv pip install --quiet --python .venv/lowest --group dev
+	.venv/lowest/bin/pytest -n 2 --dist loadfile $(TESTS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -81,7 +81,8 @@ class _Arrivals:
         self._years_in: dict[tuple[str, str, str | None], set[int] | None] = {}
 
     def of(self, year: int) -> list[_Arrival]:
-        supplies = (supply_of(self._study, n, year, self._session) for n in self._study.sources)
+        names = self._study.in_year(year).sources
+        supplies = (supply_of(self._study, name, year, self._session) for name in names)
         return [
             self._of_files(each) if isinstance(each, FileSupply) else self._of_query(each)
             for each in supplies
@@ -151,7 +152,7 @@ class _Arrivals:
 def delivered_content(study: Study, year: int) -> dict[str, str]:
     """The digest of each source as a whole."""
     with Session() as session:
-        supplies = [supply_of(study, name, year, session) for name in study.sources]
+        supplies = [supply_of(study, name, year, session) for name in study.in_year(year).sources]
         return {key: digest for each in supplies for key, digest in each.digests().items()}
 
 

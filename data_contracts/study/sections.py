@@ -26,6 +26,7 @@ from undercount.data_contracts.sources.read_options import (
     known_positions,
     known_separator,
 )
+from undercount.data_contracts.vocabulary.marks import SDMX_AGENCY
 from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE, OPTIONS, Option
 from undercount.data_contracts.vocabulary.spelling import fold, repeated, tidy
 from undercount.data_contracts.vocabulary.suggestions import suggestion
@@ -85,7 +86,7 @@ def _time_zone(name: str) -> str:
     return name
 
 
-def _day_for(year: int, text: str) -> date:
+def day_for(year: int, text: str) -> date:
     dated = re.sub(r"\{year(?:\+(\d))?\}", lambda at: str(year + int(at[1] or 0)), text)
     try:
         if re.fullmatch(r"\d{4}-\d\d-\d\d", dated):
@@ -95,10 +96,10 @@ def _day_for(year: int, text: str) -> date:
     raise ValueError('Write a day such as "{year+1}-03-01", the 1st of March of the next year.')
 
 
-def _as_day(value: Any) -> Any:
+def as_day(value: Any) -> Any:
     text = value.isoformat() if isinstance(value, date) else value
     for year in (2001, 2002) if isinstance(text, str) else ():
-        _day_for(year, text)
+        day_for(year, text)
     return text
 
 
@@ -152,7 +153,7 @@ class Source(Section):
     database: Annotated[str, AfterValidator(_variable_name)] | None = None
     query: Annotated[str, AfterValidator(_not_blank), AfterValidator(_one_query)] | None = None
     parts: Positive | None = None
-    complete_from: Annotated[str, BeforeValidator(_as_day)] | None = None
+    complete_from: Annotated[str, BeforeValidator(as_day)] | None = None
     gone: Annotated[tuple[Year, ...], BeforeValidator(_as_list)] = ()
     encoding: Annotated[str, AfterValidator(known_encoding)] | None = None
     separator: Annotated[str, AfterValidator(known_separator)] | None = None
@@ -252,7 +253,7 @@ class Source(Section):
         raise NotImplementedError
 
     def complete_day(self, year: int) -> date | None:
-        return _day_for(year, self.complete_from) if self.complete_from else None
+        return day_for(year, self.complete_from) if self.complete_from else None
 
     def decisive_keys(self) -> dict[str, Any]:
         """The keys that turn the content into counts, as plain JSON."""
@@ -283,6 +284,8 @@ def _span(text: str) -> range:
 
 class Register(Source):
     id: Annotated[Names, Field(min_length=1)]
+    first_year: Year | None = None
+    last_year: Year | None = None
     id_width: Annotated[tuple[Annotated[Whole, Field(le=100)], ...], BeforeValidator(_as_list)] = ()
     no_id: Codes | None = None
     id_ignore: (
@@ -306,6 +309,20 @@ class Register(Source):
     @property
     def key_columns(self) -> list[str]:
         return list(self.id)
+
+    _WHERE: ClassVar = Source._WHERE | {"first_year", "last_year"}
+
+    def is_list_in(self, year: int) -> bool:
+        return (self.first_year or year) <= year <= (self.last_year or year)
+
+    @model_validator(mode="after")
+    def _check_own_years(self) -> Self:
+        own = self.first_year, self.last_year
+        if self.first_year and self.last_year and self.last_year < self.first_year:
+            raise ValueError("`last_year` is before `first_year`. Swap them.")
+        if any((each.first_year, each.last_year) != own for each in self.years.values()):
+            raise ValueError("`first_year` and `last_year` belong in the register's own table.")
+        return self
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
@@ -440,6 +457,12 @@ class SensitivitySection(Section):
     levels: dict[str, Name] = {}
 
 
+def _agency(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][\w-]*(\.[A-Za-z][\w-]*)*", name, re.ASCII):
+        raise ValueError('Give your SDMX agency ID, in letters and digits, such as "NL1".')
+    return name
+
+
 class Publish(Section):
     margins: tuple[Names, ...] | None = None
     threshold: Whole = 10
@@ -447,6 +470,8 @@ class Publish(Section):
     headline: Name = DEFAULT_HEADLINE
     language: Name = "en"
     texts: FilePath | None = None
+    approval: StrictBool = False
+    agency: Annotated[str, AfterValidator(_agency)] = SDMX_AGENCY
 
 
 class Linking(Section):

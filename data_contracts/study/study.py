@@ -7,7 +7,15 @@ from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Discriminator, Field, PrivateAttr, Tag, ValidationError
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PrivateAttr,
+    Tag,
+    ValidationError,
+)
 
 from undercount.data_contracts import limits
 from undercount.data_contracts.errors import InputError
@@ -20,6 +28,7 @@ from undercount.data_contracts.study.sections import (
     Linking,
     Model,
     Name,
+    Names,
     OpenYears,
     Publish,
     Register,
@@ -28,6 +37,8 @@ from undercount.data_contracts.study.sections import (
     Source,
     Whole,
     Year,
+    as_day,
+    day_for,
 )
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE, Options
@@ -59,12 +70,14 @@ Years = Annotated[tuple[Year, ...], AfterValidator(_in_order)]
 
 class Study(Section):
     name: Name
+    former_names: Names = ()
     title: Name
     years: Annotated[
         Annotated[Years, Field(min_length=1), Tag("[list]")] | Annotated[OpenYears, Tag("[open]")],
         Discriminator(lambda years: "[open]" if isinstance(years, dict | OpenYears) else "[list]"),
     ]
     final: Years = ()
+    due: Annotated[str, BeforeValidator(as_day)] | None = None
     reference_date: Annotated[str, AfterValidator(_day_of_every_year)] = "01-01"
     seed: Whole = Options.seed
     registers: dict[str, Register] = {}
@@ -102,13 +115,23 @@ class Study(Section):
         """The registers by name, or the table of counts under the name "counts"."""
         return {"counts": self.counts} if self.counts else dict(self.registers)
 
+    def in_year(self, year: int) -> Self:
+        """The study with only the registers that it has in that year."""
+        own = {name: each for name, each in self.registers.items() if each.is_list_in(year)}
+        return (
+            self if len(own) == len(self.registers) else self.model_copy(update={"registers": own})
+        )
+
+    def due_day(self, year: int) -> date | None:
+        return day_for(year, self.due) if self.due else None
+
     def reference_day(self, year: int) -> date:
         return _day_in(year, self.reference_date)
 
     def input_paths(self, year: int) -> dict[str, Path]:
         return {
             key: self.folder / path
-            for name, source in self.sources.items()
+            for name, source in self.in_year(year).sources.items()
             for key, path in source.files(name, year).items()
         }
 
@@ -125,12 +148,13 @@ class Study(Section):
 
     def link_settings(self, year: int) -> dict[str, Any]:
         """All that decides a year's counts, beside the content of its files, as plain JSON."""
-        sources = {name: source.in_year(year) for name, source in self.sources.items()}
+        study = self.in_year(year)
+        sources = {name: source.in_year(year) for name, source in study.sources.items()}
         dated = any(covariate.bands for covariate in self.covariates.values()) or any(
             isinstance(source, Register) and source.spell for source in sources.values()
         )
         return {
-            "lists": list(self.lists),
+            "lists": list(study.lists),
             "covariate_order": list(self.covariates),
             "reference_date": self.reference_day(year).isoformat() if dated else None,
             "sources": {name: source.decisive_keys() for name, source in sources.items()},

@@ -1,14 +1,17 @@
 """The `undercount` command. Each command is imported only when it is used."""
 
+import errno
 import io
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from cyclopts import App, CycloptsError
 
 from undercount.data_contracts.errors import DatabaseDown, InputError
 from undercount.estimators.errors import InvalidInput
+from undercount.flows.steps import interrupts
 from undercount.publishing.errors import ReleaseError
 
 WRONG_INPUT = 2
@@ -19,6 +22,9 @@ COMMANDS = {
     "init": "Write a commented study file to start from.",
     "check": "Read, link and validate, and say which years a run would compute.",
     "run": "Produce a release.",
+    "status": "Show the releases, the years, and what needs a person.",
+    "approve": "Audit a release, and record that it is published.",
+    "withdraw": "Reject a draft, or take a published release back.",
     "audit": "Verify and recompute a release.",
     "diff": "Say what changed between two releases, and why.",
     "serve": "Run a study on a schedule.",
@@ -53,15 +59,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a level
         sys.stdout.reconfigure(errors="backslashreplace")
+    if sys.stdout is sys.__stdout__ and sys.stderr is sys.__stderr__:
+        sys.stdout, sys.stderr = (
+            _outlasting_its_reader(sys.stdout),
+            _outlasting_its_reader(sys.stderr),
+        )
     try:
-        return int(_app()(arguments, exit_on_error=False) or 0)
+        with interrupts.remembered():
+            return int(_app()(arguments, exit_on_error=False) or 0)
     except CycloptsError:  # it has shown its own message
         return WRONG_INPUT
     except (DatabaseDown, InputError, InvalidInput, ReleaseError) as error:
         return _refuse(str(error))
-    except BrokenPipeError:  # as in `undercount ... | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         return _refuse(
@@ -71,6 +80,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _refuse("out of memory. Use fewer strata, parameters or replicates.")
     except KeyboardInterrupt:
         return INTERRUPTED
+
+
+class _Pipe(io.FileIO):
+    def write(self, content: Any) -> int:
+        try:
+            return super().write(content)
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second is Windows's
+                raise
+            return len(content)
+
+
+def _outlasting_its_reader(stream: Any) -> Any:
+    """As in `undercount audit … | head`: the command goes on, and ends with its true status."""
+    if stream is None or stream.isatty():
+        return stream
+    stream.flush()
+    pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+    return io.TextIOWrapper(pipe, stream.encoding, "backslashreplace", line_buffering=True)
 
 
 def _refuse(message: str) -> int:

@@ -61,7 +61,7 @@ def show_series(release: Release, truth: Mapping[int, int] | None = None) -> Non
 def show_revisions(outcome: Outcome, say: Callable[[str], None]) -> None:
     """Announce each released year that this run changed or computed again, and why."""
     manifest = outcome.release.manifest
-    last = outcome.plan.latest
+    last = next(iter(outcome.plan.seen), None)
     if not outcome.published or last is None or manifest.revisions is None:
         return
     limits = years_with_revised_limits(last.series(), outcome.release.series())
@@ -98,7 +98,13 @@ def show_result(outcome: Outcome) -> None:
     print(f"Computed: {listed(plan.computed) or 'none'}. Reused: {listed(plan.reused) or 'none'}.")
     if refreshed := [year for year in outcome.carried if year in plan.reused]:
         print(f"Carried figures made anew from stored counts: {listed(refreshed)}.")
-    print(f"Release {release.number}: {release.folder}")
+    if release.manifest.trial:
+        print(f"The trial is in {release.folder}. Nothing else was written.")
+    elif release.manifest.study["publish"]["approval"]:
+        print(f"Release {release.number} is a draft: {release.folder}")
+        print("Read its internal/report.html, and then `undercount approve` or `withdraw` it.")
+    else:
+        print(f"Release {release.number}: {release.folder}")
 
 
 def show_warnings(outcome: Outcome) -> None:
@@ -106,7 +112,7 @@ def show_warnings(outcome: Outcome) -> None:
     release, computed = outcome.release, outcome.plan.computed
     if outcome.resumed:
         terminal.warn(f"{listed(outcome.resumed)}: kept from a run that was interrupted.")
-    for warning in outcome.warnings:
+    for warning in (*outcome.warnings, *outcome.troubles):
         terminal.warn(warning)
     unshown = 0
     for year in sorted({*computed, *outcome.carried, *outcome.without_estimate}):

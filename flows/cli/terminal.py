@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from undercount.data_contracts.vocabulary.plain_json import plain
+from undercount.flows.steps import interrupts
 
 _ANY_WIDTH = 1_000_000
 _LOG_EVERY = 10.0  # seconds between lines of progress, where no terminal can draw a bar
@@ -70,6 +71,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
         tasks: dict[str, Any] = {}
 
         def update(label: str, done: int, total: int) -> None:
+            interrupts.check()
             for task in bars.tasks:
                 if task.total is None and task.id != tasks.get(label):
                     bars.update(task.id, visible=False)  # of unknown length, and over by now
@@ -85,6 +87,7 @@ def _logged_progress() -> Callable[[str, int, int], None]:
 
     def update(label: str, done: int, total: int) -> None:
         nonlocal last
+        interrupts.check()
         if time.monotonic() - last > _LOG_EVERY:
             last = time.monotonic()
             print(f"{label}: {done:,}" + (f" of {total:,}" if total else ""), file=sys.stderr)

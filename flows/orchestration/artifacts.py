@@ -1,36 +1,68 @@
 """What a run shows on Prefect's own page. More people see that, so it holds public figures only."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from prefect.artifacts import create_table_artifact
 
 from undercount.data_contracts.vocabulary.plain_json import plain
 from undercount.publishing.release.reader import PUBLIC_SERIES, Release
-from undercount.publishing.release.series_file import read_series
+
+MOST_ROWS, MOST_LETTERS = 500, 1_000  # of a table, and of one cell
 
 
-def show_release(release: Release) -> None:
-    manifest = release.manifest
-    series = read_series(release.verified(PUBLIC_SERIES)).astype(object).fillna("")
-    create_table_artifact(
-        plain(series.to_dict("records"), lambda _: "infinite"),
-        key=_key(manifest.study["name"], "series"),
-        description=f"The public series of release {release.number}",
-    )
-    by_year = {str(year): record.contracts for year, record in manifest.years.items()}
-    show_contracts(manifest.study["name"], by_year | {"all": manifest.contracts})
+def show_release(release: Release, is_draft: bool, attention: Sequence[str]) -> list[str]:
+    """Gives a warning where that fails. The release stands all the same."""
+    manifest, name = release.manifest, release.manifest.study["name"]
+    try:
+        series = release.series(PUBLIC_SERIES).sort_values("year", ascending=False, kind="stable")
+        rows = plain(series.astype(object).fillna("").to_dict("records"), lambda _: "infinite")
+        if attention:
+            lines = [{"needs a person": line} for line in attention]
+            _show(name, "attention", lines, f"What needs a person in release {release.number}")
+        state = ", which is a draft and not yet published" * is_draft
+        _show(name, "series", rows, f"The public series of release {release.number}{state}")
+        by_year = {str(year): record.contracts for year, record in reversed(manifest.years.items())}
+        _show(
+            name, "contracts", _results({"all": manifest.contracts} | by_year), "Contract results"
+        )
+    except Exception as error:
+        return [
+            f"Prefect's page lacks the artifacts ({type(error).__name__}). The release is whole."
+        ]
+    return []
 
 
 def show_contracts(study: str, by_year: Mapping[str, list[dict[str, Any]]]) -> None:
-    rows = [
+    """For a broken contract, whose own error matters more than one of this."""
+    with suppress(Exception):
+        _show(study, "contracts", _results(by_year), "Contract results")
+
+
+def as_text(text: str) -> str:
+    """The page reads Markdown, in which a level could otherwise be a picture or a link."""
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(text.split())[:MOST_LETTERS])
+
+
+def _results(by_year: Mapping[str, list[dict[str, Any]]]) -> list[dict[str, Any]]:
+    return [
         {"year": year, **{key: result[key] for key in ("stage", "rule", "passed")}}
         for year, results in by_year.items()
         for result in results
     ]
-    create_table_artifact(rows, key=_key(study, "contracts"), description="Contract results")
 
 
-def _key(study: str, what: str) -> str:
-    return "-".join([*re.findall("[a-z0-9]+", study.lower()), what])
+def _show(study: str, what: str, rows: list[dict[str, Any]], description: str) -> None:
+    if len(rows) > MOST_ROWS:
+        description += f": the first {MOST_ROWS} rows of {len(rows):,}"
+    table = [
+        {
+            as_text(key): as_text(cell) if isinstance(cell, str) else cell
+            for key, cell in row.items()
+        }
+        for row in rows[:MOST_ROWS]
+    ]
+    key = "-".join([*re.findall("[a-z0-9]+", study.lower()), what])
+    create_table_artifact(table, key=key, description=description)

@@ -1,6 +1,7 @@
 """Workers on an existing Dask cluster. They are sent counts, never records of people."""
 
 import logging
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -23,6 +24,7 @@ def dask_workers(address: str) -> Iterator[Workers]:
     with ExitStack() as stack:
         client = _connect(address, stack)
         _await_a_worker(client, address)
+        _require_same_python(client)
         expected = {name: numerical_versions()[name] for name in COMPARED}
         _require_same_versions(client, expected)
         yield partial(_spread, client, address, expected)
@@ -57,6 +59,23 @@ def _await_a_worker(client: Any, address: str) -> None:
             f"The Dask cluster at {address} has had no worker for {WORKER_SECONDS} seconds. "
             f"Start some with `dask worker {address}`."
         ) from None
+
+
+def _require_same_python(client: Any) -> None:
+    """Asked in Dask's own protocol, since code that is sent to another Python can crash it."""
+    found = client.get_versions()
+    machines = {"scheduler": found["scheduler"]} | {
+        f"worker {k}": v for k, v in found["workers"].items()
+    }
+    here = "{}.{}".format(*sys.version_info)
+    faults = [
+        f"The Dask {name} runs Python {there}, and this machine {here}. Install undercount there "
+        f"under Python {here}, and restart it."
+        for name, versions in sorted(machines.items())
+        if (there := ".".join(versions["host"]["python"].split(".")[:2])) != here
+    ]
+    if faults:
+        raise InputError(*faults)
 
 
 def _require_same_versions(client: Any, expected: dict[str, str]) -> None:
@@ -110,6 +129,7 @@ def _spread(
     from distributed import KilledWorker
     from distributed.client import FutureCancelledError
 
+    _require_same_python(client)  # a worker may have joined
     work = partial(_checked, expected, function)
     # Bound in a partial, a batch is not searched by Dask for keys and tasks.
     futures = deque(client.submit(partial(work, batch), pure=False) for batch in batches)

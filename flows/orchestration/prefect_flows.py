@@ -8,24 +8,32 @@ Call `prefect_setup.configure` before importing this module.
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from contextvars import copy_context
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import httpx
 from joblib.externals.loky import get_reusable_executor
-from prefect import flow, get_run_logger, task
+from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext
+from prefect.runtime import flow_run
 from prefect.states import State
 
-from undercount.data_contracts.errors import InputError, can_pass
+from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.suites.validate import BrokenContract
 from undercount.estimators.parallel import Workers
-from undercount.flows.orchestration import artifacts, prefect_setup
+from undercount.flows.orchestration import artifacts, notifications, prefect_setup
 from undercount.flows.orchestration.dask_workers import dask_workers
-from undercount.flows.steps import run
+from undercount.flows.orchestration.reporting import Reporter
+from undercount.flows.steps import interrupts, run
+from undercount.flows.steps.attention import overdue
 from undercount.flows.steps.forecast import forecasting
-from undercount.flows.steps.plan import RunPlan, plan_run
+from undercount.flows.steps.messages import listed
+from undercount.flows.steps.plan.plans import RunPlan
+from undercount.flows.steps.plan.study import plan_run
 from undercount.flows.steps.project import Project
 from undercount.flows.steps.run import Outcome, YearRun
 
@@ -33,20 +41,38 @@ RETRY_SECONDS = [5.0, 60.0]
 YEARS_AT_ONCE = 8  # on a cluster; a single machine is kept busy by one
 
 
-class NoEstimate(Exception):
-    """A release was made, but one of its years has no estimate. Prefect shows the run as failed."""
+def _named_at_first() -> str:
+    """The study's own name and its years follow, once they are known."""
+    return (
+        Path(flow_run.parameters["study"])
+        .absolute()
+        .as_posix()
+        .removesuffix("/study.toml")
+        .rpartition("/")[2]
+    )
 
-    outcome: Outcome
+
+def _crashed(flow: Any, flow_run: Any, state: State) -> None:
+    """Prefect's runner calls this for a run that was killed. On a terminal, someone is there."""
+    if flow_run.deployment_id:
+        lines = ["Its process ended before the run did, perhaps for lack of memory. Run it again."]
+        notifications.notify(f"undercount, {flow_run.name}: the run crashed", lines)
 
 
-@flow(name="undercount", retries=0, persist_result=False)
+@flow(
+    name="undercount",
+    flow_run_name=_named_at_first,
+    retries=0,
+    persist_result=False,
+    on_crashed=[_crashed],
+)
 def study_flow(
     study: str,
     year: int | list[int] | None = None,
     reason: str = "",
     out: str | None = None,
     dask: str | None = None,
-) -> Outcome:
+) -> State:
     """Compute the years that changed, or the given year, and publish a release.
 
     Args:
@@ -56,66 +82,80 @@ def study_flow(
         out: The output folder, if it is not `out` beside the study file.
         dask: The address of a Dask scheduler, to compute there.
     """
-    project = Project(Path(study), Path(out) if out else None)
+    reporter = Reporter(study, out)
     requested = [year] if isinstance(year, int) else year or []
-    waiting = f"Another run is writing in {project.store.folder}. Waiting for it to end."
-    with project.store.locked(on_wait=lambda: _notice(waiting)):
-        try:
-            outcome = _release(project, requested, reason, dask)
-        except BrokenContract as broken:
-            artifacts.show_contracts(project.study.name, {broken.where: broken.results})
-            raise
-        finally:
-            # Under `serve`, idle worker processes would hold up the next run for five minutes.
-            get_reusable_executor(reuse=True).shutdown(kill_workers=True)
-    artifacts.show_release(outcome.release)
-    if years := outcome.without_estimate:
-        error = NoEstimate(f"No estimator has an estimate for {', '.join(map(str, years))}.")
-        error.outcome = outcome
-        raise error
-    return outcome
+    try:
+        with reporter.discreetly():
+            project = Project(Path(study), Path(out) if out else None)
+            reporter.meet(project)
+            waiting = f"Another run is writing in {project.store.folder}. Waiting for it to end."
+            with project.store.locked(on_wait=lambda: reporter.warn(waiting)):
+                outcome = _release(project, reporter, requested, reason, dask)
+    except Exception as error:
+        error.__context__ = None  # so that Prefect stores no more than it is told
+        reporter.failed(error)
+        raise
+    finally:
+        # Under `serve`, idle worker processes would hold up the next run for five minutes.
+        get_reusable_executor(reuse=True).shutdown(kill_workers=True)
+    prefect_setup.listener.get().outcome = outcome
+    return reporter.ended(project, outcome)
 
 
-def _release(project: Project, requested: list[int], reason: str, dask: str | None) -> Outcome:
-    plan = _stage("plan", lambda: plan_run(project.study, project.store, requested))()
+def _release(
+    project: Project, reporter: Reporter, requested: list[int], reason: str, dask: str | None
+) -> Outcome:
+    study, stage, report = (
+        project.study,
+        partial(_stage, reporter),
+        prefect_setup.listener.get().progress,
+    )
+    plan = stage("plan", lambda: plan_run(study, project.store, requested))
+    _name_the_run(f"{study.name}: {listed(plan.computed) or 'no year to compute'}")
+    reporter.overdue = overdue(study, plan.latest)
     if plan.faults:
         raise InputError(*plan.faults)
     plan.warnings.extend(project.warnings)
     for warning in plan.warnings:
-        _notice(warning)
-    if plan.latest and not plan.publishes(project.study, project.texts):
-        for warning in plan.series(project.study).warnings:
-            _notice(warning)
-        get_run_logger().info(f"Nothing has changed since release {plan.latest.number}.")
-        return Outcome(plan.latest, plan, published=False)
+        reporter.warn(warning)
+    if plan.latest and not plan.publishes(study, project.texts):
+        for warning in plan.series(study).warnings:
+            reporter.warn(warning)
+        return Outcome(plan.latest, plan, False, troubles=project.store.record(plan.ledger))
 
     resumed = run.finished_years(project, plan)
     years = [year for year in plan.computed if year not in resumed]
     years.sort(key=lambda year: not plan.years[year].missing)  # so that these stop the run early
     with dask_workers(dask) if dask else nullcontext() as workers:
-        _compute(project, plan, years, workers)
+        _compute(project, reporter, plan, years, workers)
     carried = run.Carried()
-    if (series := plan.series(project.study)).anew or series.warnings:
-        carried = _stage("series", lambda: run.carry_years(project, plan))()
-    prefect_setup.progress.get()("writing the release", 0, 1)
-    outcome = _stage("publish", lambda: run.publish(project, plan, carried, reason, resumed))()
-    prefect_setup.progress.get()("writing the release", 1, 1)
-    get_run_logger().info(f"Published {outcome.release.folder}.")
+    if (series := plan.series(study)).anew or series.warnings:
+        carried = stage("series", lambda: run.carry_years(project, plan))
+    for warning in carried.warnings:
+        reporter.warn(warning, on_terminal=False)
+    report("writing the release", 0, 1)
+    outcome = stage("publish", lambda: run.publish(project, plan, carried, reason, resumed))
+    report("writing the release", 1, 1)
     return outcome
 
 
-def _compute(project: Project, plan: RunPlan, years: list[int], workers: Workers | None) -> None:
-    report = prefect_setup.progress.get()
+def _compute(
+    project: Project, reporter: Reporter, plan: RunPlan, years: list[int], workers: Workers | None
+) -> None:
+    stage, report = partial(_stage, reporter), prefect_setup.listener.get().progress
     if project.options.reselect and not workers:
-        report = forecasting(report, project.options.replicates, len(years), _notice)
+        report = forecasting(report, project.options.replicates, len(years), reporter.warn)
 
-    @flow(name="undercount year", flow_run_name="{year}", retries=0, persist_result=False)
+    def named() -> str:
+        return f"{project.study.name} {flow_run.parameters['year']}"
+
+    @flow(name="undercount year", flow_run_name=named, retries=0, persist_result=False)
     def year_flow(year: int) -> None:
         stages = YearRun(project, plan, year, workers, None if workers else report)
-        counts = _stage("link", stages.link)()
-        imputed = _stage("impute", lambda: stages.impute(counts))()
-        choice = _stage("select", lambda: stages.select(imputed))()
-        _stage("estimate", lambda: stages.estimate(choice))()
+        counts = stage("link", stages.link)
+        imputed = stage("impute", lambda: stages.impute(counts))
+        choice = stage("select", lambda: stages.select(imputed))
+        stage("estimate", lambda: stages.estimate(choice))
 
     report("years", 0, len(years))
     pool = ThreadPoolExecutor(YEARS_AT_ONCE)
@@ -129,25 +169,30 @@ def _compute(project: Project, plan: RunPlan, years: list[int], workers: Workers
         pool.shutdown(cancel_futures=True)
 
 
-def _notice(text: str) -> None:
-    get_run_logger().warning(text)
-    prefect_setup.notice.get()(text)
+def _name_the_run(name: str) -> None:
+    context = FlowRunContext.get()
+    assert context is not None and context.flow_run is not None
+    with suppress(httpx.HTTPError):
+        context.client.update_flow_run(context.flow_run.id, name=name)
 
 
-def _stage(name: str, work: Callable[[], Any]) -> Callable[[], Any]:
-    """A task without parameters, so that Prefect neither walks nor hashes a stage's data."""
+def _stage(reporter: Reporter, name: str, work: Callable[[], Any]) -> Any:
+    """Run a task without parameters, so that Prefect neither walks nor hashes a stage's data."""
+
+    def guarded() -> Any:
+        interrupts.check()
+        with reporter.discreetly():
+            try:
+                return work()
+            except BrokenContract as broken:
+                artifacts.show_contracts(reporter.name, {broken.where: broken.results})
+                raise
+
     return task(
         name=name,
         cache_policy=NO_CACHE,
         persist_result=False,
         retries=len(RETRY_SECONDS),
         retry_delay_seconds=RETRY_SECONDS,
-        retry_condition_fn=_can_pass,
-    )(work)
-
-
-def _can_pass(task: Any, task_run: Any, state: State) -> bool:
-    error = state.data
-    while isinstance(error, Exception) and not isinstance(error, OSError):
-        error = error.__context__  # a stage rewords the system's error
-    return can_pass(error)
+        retry_condition_fn=lambda task, run, state: getattr(state.data, "may_pass", False),
+    )(guarded)()

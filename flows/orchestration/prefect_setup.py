@@ -2,20 +2,37 @@
 
 import gc
 import os
+import re
+import secrets
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from undercount.data_contracts.errors import InputError
 
-# How the command line follows a flow. Prefect stores a flow's parameters, and `serve` pickles the
-# globals of its module, so these can be in neither.
-progress = ContextVar[Callable[[str, int, int], None]]("progress", default=lambda *_: None)
-notice = ContextVar[Callable[[str], None]]("notice", default=lambda _: None)
+_AUTH = ("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING")
+LOOPBACK = ("127.0.0.1", "localhost")
+
+
+@dataclass
+class Listener:
+    """How the command line follows a flow, and gets what Prefect must not store."""
+
+    progress: Callable[[str, int, int], None] = lambda *_: None
+    notice: Callable[[str], None] = lambda _: None
+    outcome: Any = None
+    error: Exception | None = None
+    notified: bool = False
+
+
+# Prefect stores a flow's parameters, and `serve` pickles the globals of its module, so this can be
+# in neither. Where no command listens, the default takes it all.
+listener = ContextVar[Listener]("listener", default=Listener())  # noqa: B039
 
 
 def configure(quiet: bool = True) -> None:
@@ -26,6 +43,10 @@ def configure(quiet: bool = True) -> None:
         PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
         PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS="false",
     )
+    # An office's proxy cannot reach this machine's loopback address.
+    bypass = (os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")).split(",")
+    if bypass != ["*"]:
+        os.environ["no_proxy"] = ",".join(dict.fromkeys(filter(None, [*bypass, *LOOPBACK])))
     if quiet:  # a server that the user named still gets the log
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
 
@@ -56,25 +77,44 @@ def connected() -> Iterator[None]:
         return
     private: dict[Any, Any] = {
         settings.PREFECT_API_URL: _temporary_url(),
+        settings.PREFECT_API_AUTH_STRING: _password(),
         settings.PREFECT_LOGGING_TO_API_ENABLED: False,
     }
-    # An office's proxy cannot reach this machine's loopback address.
-    bypass = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
-    os.environ["no_proxy"] = ",".join(filter(None, [bypass, "127.0.0.1"]))
     with settings.temporary_settings(private):
         yield
 
 
+class ServerSilent(InputError):
+    pass
+
+
 def require_answer() -> None:
+    """Ask for something that needs the password, which the server's health check does not."""
+    import httpx
+    from prefect import settings
     from prefect.client.orchestration import get_client
 
-    with get_client(sync_client=True) as client:
-        silent = client.api_healthcheck() is not None
-    if silent:
-        raise InputError(
-            f"The Prefect server at {configured_url()} does not answer. Start it, or correct "
-            "PREFECT_API_URL. Only `undercount serve` needs one: unset it to run without."
-        )
+    server = f"The Prefect server at {re.sub(r'//[^/]*@', '//', str(configured_url()))}"
+    at_once: dict[Any, Any] = {settings.PREFECT_CLIENT_MAX_RETRIES: 1}
+    try:
+        with settings.temporary_settings(at_once), get_client(sync_client=True) as client:
+            client.hello()
+    except httpx.HTTPError as error:
+        if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403):
+            raise InputError(
+                f"{server} wants a password, or another one. Set PREFECT_API_AUTH_STRING to what "
+                "PREFECT_SERVER_API_AUTH_STRING holds for the server."
+            ) from None
+        raise ServerSilent(
+            f"{server} does not answer. Start it, or correct PREFECT_API_URL. Only "
+            "`undercount serve` needs one: unset it to run without."
+        ) from None
+
+
+@cache
+def _password() -> str:
+    """Other users of this machine can reach the temporary server's port."""
+    return f"undercount:{secrets.token_urlsafe(32)}"
 
 
 @cache
@@ -89,7 +129,10 @@ def _temporary_server() -> subprocess.Popen[str]:
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         text=True,
-        start_new_session=True,  # so that Ctrl-C stops the run first, and the server after it
+        env=os.environ | dict.fromkeys(_AUTH, _password()),
+        # So that Ctrl-C stops the run first, and the server after it: on POSIX, and on Windows.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
 
 

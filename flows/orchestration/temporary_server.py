@@ -6,6 +6,7 @@ standard output, and ends when standard input closes, as it does however the run
 """
 
 import asyncio
+import hashlib
 import os
 import shutil
 import socket
@@ -58,10 +59,15 @@ def _end_with_the_run(pipe: int, folder: Path) -> None:
 
 
 async def _create_database(database: Path, template: Path) -> None:
-    """Copy the empty database that an earlier run left, since migrating one takes many seconds."""
+    """Copy the empty database that an earlier run left, since migrating one takes many seconds.
+
+    One that fails its checksum is made again.
+    """
+    checksum = template.with_suffix(".sha256")
     with suppress(OSError):
         shutil.copyfile(template, database)
-        return
+        if checksum.read_bytes() == _digest(database):
+            return
 
     from prefect.server.database import provide_database_interface
 
@@ -71,7 +77,12 @@ async def _create_database(database: Path, template: Path) -> None:
     with suppress(OSError, sqlite3.Error), closing(sqlite3.connect(database)) as connection:
         template.parent.mkdir(parents=True, exist_ok=True)
         connection.execute("VACUUM INTO ?", [str(draft)])
+        checksum.write_bytes(_digest(draft))
         draft.replace(template)
+
+
+def _digest(path: Path) -> bytes:
+    return hashlib.sha256(path.read_bytes()).hexdigest().encode()
 
 
 async def _serve() -> None:

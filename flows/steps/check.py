@@ -10,7 +10,8 @@ from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.vocabulary.tables.reading import Reading
 from undercount.estimators.parallel import Progress
 from undercount.flows.steps.messages import dated
-from undercount.flows.steps.plan import RunPlan, YearPlan, plan_run
+from undercount.flows.steps.plan.plans import RunPlan, YearPlan
+from undercount.flows.steps.plan.study import plan_run
 from undercount.flows.steps.project import Project
 from undercount.flows.steps.stages import YearStages, jump_warnings, link_files
 from undercount.publishing.errors import ReleaseError

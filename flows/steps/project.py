@@ -1,26 +1,28 @@
 """From a study file to what the stages take."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.study.study import Study, load_study
 from undercount.data_contracts.study.toml import NAME
+from undercount.data_contracts.vocabulary.formula import Formula
 from undercount.data_contracts.vocabulary.options import Options, Sensitivity
 from undercount.estimators.analysis.plan import check_options
 from undercount.estimators.errors import InvalidInput
+from undercount.estimators.loglinear import formulas
 from undercount.estimators.methods.registry import over_years
 from undercount.estimators.series.model import CarriedModel
 from undercount.estimators.tables.count_table import make_grid
 from undercount.publishing.language.texts import load_texts, read_overrides
-from undercount.publishing.release.store import Store
+from undercount.publishing.release.store import Store, TrialStore
 
 
 class Project:
     """A study whose settings every stage accepts, with its public texts and its output folder."""
 
-    def __init__(self, path: Path, out: Path | None = None) -> None:
+    def __init__(self, path: Path, out: Path | None = None, trial: Path | None = None) -> None:
         self.file = (path / NAME if path.is_dir() else path).absolute()
         self.study = study = load_study(path)
         self.options = options_from(_all_settings(study))
@@ -33,19 +35,20 @@ class Project:
         own = study.publish.texts
         self.texts = read_overrides(study.folder / own) if own else {}
         self.warnings = load_texts(study.publish.language, self.texts, study.levels).warnings
-        self.store = Store((out or study.folder / "out").absolute())
+        out = (out or study.folder / "out").absolute()
+        self.store = TrialStore(out, trial.absolute()) if trial else Store(out)
 
 
 def input_files(study: Study, year: int) -> dict[str, str]:
     """The relative path of each file of a year, under the name that its checksum has."""
     return {
         key: path
-        for name, source in study.sources.items()
+        for name, source in study.in_year(year).sources.items()
         for key, path in source.files(name, year).items()
     }
 
 
-def estimation_settings(study: Study) -> dict[str, Any]:
+def estimation_settings(study: Study, lists: Sequence[str]) -> dict[str, Any]:
     """The settings that turn a year's counts into its own estimates, as the manifest keeps them.
 
     The estimators that span years are left out, so that switching them on repeats no search.
@@ -54,6 +57,25 @@ def estimation_settings(study: Study) -> dict[str, Any]:
     model, carried = settings["model"], over_years(study.model.estimators)
     model["estimators"] = [name for name in model["estimators"] if name not in carried]
     del model["restart"]
+    return settings if set(study.lists) <= set(lists) else _for_fewer_lists(study, settings, lists)
+
+
+def _for_fewer_lists(
+    study: Study, settings: dict[str, Any], lists: Sequence[str]
+) -> dict[str, Any]:
+    """Without the terms that name a list which the year lacks, or hold all that it has."""
+    grid, known = make_grid(study.lists, study.levels), {*lists, *study.levels}
+    for key in ("formula", "impute_with"):
+        if written := settings["model"][key]:
+            terms = sorted(formulas.parse_model(grid, written, key), key=lambda t: (len(t), t))
+            named = (formulas.named(grid, term) for term in terms if term)
+            kept = (each for each in named if set(each) <= known and not set(lists) <= set(each))
+            settings["model"][key] = str(Formula(tuple(kept)))
+    settings["sensitivity"] = [
+        each
+        for each in settings["sensitivity"]
+        if set(formulas.named(grid, formulas.written_terms(grid, each["term"], "")[0])) <= known
+    ]
     return settings
 
 

@@ -12,16 +12,19 @@ from undercount.data_contracts.errors import InputError
 from undercount.estimators.analysis.single import Choice
 from undercount.estimators.parallel import Progress, Workers, local
 from undercount.estimators.tables.count_table import CountTable
-from undercount.flows.steps import tables
-from undercount.flows.steps.plan import RunPlan
+from undercount.flows.steps import interrupts, tables
+from undercount.flows.steps.attention import attention_to
+from undercount.flows.steps.plan.plans import RunPlan
+from undercount.flows.steps.plan.study import plan_run
 from undercount.flows.steps.project import Project, input_files
 from undercount.flows.steps.series import SeriesStage
 from undercount.flows.steps.stages import YearStages, jump_warnings, link_files
 from undercount.flows.steps.versions import all_versions
 from undercount.publishing.comparison.revisions import release_causes, revised_figures
-from undercount.publishing.disclosure.proof import warnings_across_releases
+from undercount.publishing.disclosure.proof import exposure_warnings, exposures
 from undercount.publishing.release import reader
 from undercount.publishing.release.content import Cause
+from undercount.publishing.release.history import History
 from undercount.publishing.release.manifest import (
     InputRecord,
     Manifest,
@@ -33,6 +36,7 @@ from undercount.publishing.release.manifest import (
 )
 from undercount.publishing.release.reader import Release, year_folder
 from undercount.publishing.release.series_file import read_series
+from undercount.publishing.release.store import TrialStore
 from undercount.publishing.release.stored_year import StoredYear, read_year, write_frame, write_year
 
 _LINKING = threading.Lock()  # years may run side by side, but the memory limit is for one
@@ -47,6 +51,7 @@ class Outcome:
     published: bool
     resumed: Sequence[int] = ()
     warnings: Sequence[str] = ()  # of publishing; the plan's were given as the run began
+    troubles: Sequence[str] = ()  # with the ledger or the served folder, once the release exists
 
     @property
     def carried(self) -> list[int]:
@@ -150,18 +155,37 @@ def publish(
         records = {year: _place_year(project, plan, carried, year, draft) for year in plan.years}
         _keep_superseded_counts(plan, records, draft)
         years = [read_year(year_folder(draft, year), year) for year in records]
-        warnings.extend(jump_warnings({each.year: each.frames for each in years}))
-        manifest = _manifest(project, records, reason, [*plan.warnings, *warnings])
-        content = tables.content_of(manifest, years)
+        jumps = jump_warnings({each.year: each.frames for each in years})
+        warnings.extend(jumps)
+        manifest = _manifest(project, plan, records, reason, [*plan.warnings, *warnings])
+        history = History.of(plan.seen)
+        content = tables.content_of(manifest, years, history)
         contracts = tables.write_tables(content, draft)
-        revisions = _keep_revisions(plan, manifest, draft) if plan.latest else None
-        manifest = manifest.model_copy(update={"contracts": contracts, "revisions": revisions})
+        revisions = _keep_revisions(plan, manifest, history, draft) if plan.seen else None
+        made = {"contracts": contracts, "revisions": revisions, "exposed": exposures(content)}
+        manifest = manifest.model_copy(update=made)
         content = tables.with_revisions(content, manifest, draft)
         write_reports(content, manifest.provenance(), draft, local)
-        warnings.extend(warnings_across_releases(content))
-        return manifest
+        warnings.extend(exposure_warnings(manifest.exposed))
+        interrupts.check()
+        attention = attention_to(content, manifest, jumps)
+        return manifest.model_copy(update={"attention": attention})
 
-    return Outcome(project.store.publish(write), plan, True, resumed, warnings)
+    release, troubles = project.store.publish(plan.ledger, write)
+    return Outcome(release, plan, True, resumed, warnings, troubles)
+
+
+def trial(project: Project, requested: Sequence[int], reason: str, progress: Progress) -> Outcome:
+    """A whole run without Prefect, which would keep a record of it."""
+    with project.store.locked(on_wait=lambda: None):
+        plan = plan_run(project.study, project.store, requested)
+        if plan.faults:
+            raise InputError(*plan.faults)
+        for done, year in enumerate(plan.computed, start=1):
+            stages = YearRun(project, plan, year, None, progress)
+            stages.estimate(stages.select(stages.impute(stages.link())))
+            progress("years", done, len(plan.computed))
+        return publish(project, plan, carry_years(project, plan), reason, ())
 
 
 def _year_of(project: Project, plan: RunPlan, year: int) -> tuple[YearRecord, list[Path]]:
@@ -205,7 +229,11 @@ def _keep_superseded_counts(plan: RunPlan, records: Mapping[int, YearRecord], dr
 
 
 def _manifest(
-    project: Project, records: dict[int, YearRecord], reason: str, warnings: list[str]
+    project: Project,
+    plan: RunPlan,
+    records: dict[int, YearRecord],
+    reason: str,
+    warnings: list[str],
 ) -> Manifest:
     number = project.store.next_number()
     try:
@@ -225,13 +253,17 @@ def _manifest(
         years=records,
         revisions=None,
         warnings=warnings,
+        ledger=plan.ledger.mark(),
+        trial=isinstance(project.store, TrialStore),
     )
 
 
-def _keep_revisions(plan: RunPlan, manifest: Manifest, draft: Path) -> RevisionRecord:
+def _keep_revisions(
+    plan: RunPlan, manifest: Manifest, history: History, draft: Path
+) -> RevisionRecord:
     """Store what was revised, so that this release can be understood without the last one."""
-    last = plan.latest
-    assert last is not None
+    last = plan.seen[0]
+    history.write(draft / reader.HISTORY)
     figures = revised_figures(last.series(), read_series(draft / reader.INTERNAL_SERIES))
     write_frame(figures, draft / reader.REVISIONS)
     shutil.copyfile(last.verified(reader.PUBLIC_SERIES), draft / reader.PREVIOUS_PUBLIC)

@@ -31,7 +31,7 @@ LINKED_FRAMES = ("counts", "account", "overlaps", "disagreements", "unknowns")
 
 
 def link_files(study: Study, year: int, scratch: Path) -> Linked:
-    meanwhile = partial(prepare, "link")
+    study, meanwhile = study.in_year(year), partial(prepare, "link")
     return quoting_no_record(str(year), lambda: linkage.link(study, year, scratch, meanwhile))
 
 

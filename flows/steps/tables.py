@@ -14,13 +14,18 @@ from undercount.flows.steps.messages import listed
 from undercount.publishing.disclosure.proof import prove
 from undercount.publishing.exports.write import write_series
 from undercount.publishing.release.content import Cause, Content, Revisions
+from undercount.publishing.release.history import History
 from undercount.publishing.release.manifest import Manifest
 from undercount.publishing.release.reader import CHANGES, PREVIOUS_PUBLIC, PUBLIC_SERIES, REVISIONS
 from undercount.publishing.release.series_file import read_series
 from undercount.publishing.release.stored_year import StoredYear, read_frame, write_frame
 
+_NONE = History()
 
-def content_of(manifest: Manifest, years: Sequence[StoredYear]) -> Content:
+
+def content_of(
+    manifest: Manifest, years: Sequence[StoredYear], history: History = _NONE
+) -> Content:
     """The content, without its revisions."""
     return Content(
         settings=manifest.study,
@@ -28,6 +33,11 @@ def content_of(manifest: Manifest, years: Sequence[StoredYear]) -> Content:
         years=years,
         changes=_changes(years, manifest.levels),
         texts=manifest.texts,
+        history=history,
+        format=manifest.format,
+        corrects=manifest.ledger.corrects if manifest.ledger else (),
+        accepted=manifest.ledger.accepted if manifest.ledger else (),
+        trial=manifest.trial,
         number=manifest.release,
         date=manifest.time,
         reason=manifest.reason,
@@ -42,7 +52,7 @@ def write_tables(content: Content, folder: Path) -> list[dict[str, Any]]:
     public, margins = read_series(folder / PUBLIC_SERIES), content.settings["publish"]["margins"]
     proof = prove(content, public)
     tables = checked_tables.published(public, proof, tuple(content.levels), margins)
-    faulty = proof["year"][proof[["small_shown", "derivable", "leaked_changes"]].ne(0).any(axis=1)]
+    faulty = proof["year"][proof.drop(columns=["year", "hidden"]).ne(0).any(axis=1)]
     years = list(faulty) or [stored.year for stored in content.years]
     return enforce("publish", listed(years), tables)
 
@@ -69,5 +79,5 @@ def read_revisions(folder: Path) -> pd.DataFrame:
 
 
 def _changes(years: Sequence[StoredYear], levels: Mapping[str, Sequence[str]]) -> pd.DataFrame:
-    frames = {stored.year: stored.frames for stored in years}
+    frames = {stored.year: stored.under(levels) for stored in years}
     return yearly_changes(frames, list(levels), {each.year: each.summary.level for each in years})

@@ -1,20 +1,18 @@
-"""Comparing a file of a release with the same file made again, figure by figure."""
+"""Comparing a table or summary of a release with the same file made again, figure by figure."""
 
 import csv
 import math
-import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from html.parser import HTMLParser
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from python_calamine import CalamineWorkbook
-
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.publishing.comparison.revisions import changed_keys
+from undercount.publishing.release.formats import SUMMARY_OF_1
+from undercount.publishing.release.manifest import FORMAT
 from undercount.publishing.release.stored_year import read_json
 
 YEAR_COLUMNS = ("year", "TIME_PERIOD")
@@ -31,6 +29,7 @@ KEY_COLUMNS = (
 )
 PROSE = (
     "warnings",
+    "link_warnings",
     "series_warnings",
     "reasons",
 )  # keys of a summary that another version may word otherwise
@@ -61,35 +60,42 @@ class Comparison:
 
     variables  the lists and covariates, which with KEY_COLUMNS name the rows of a table
     tolerance  relative, and absolute for numbers under 1
-    same_code  if not, prose is passed over, and so are columns and keys that only the new file has
+    same_code  if not, prose is passed over
     people     the observed people behind the criteria
+    format     that of the stored file, which may lack the keys that were added since
     """
 
     variables: Collection[str]
     tolerance: float
     same_code: bool
     people: float = 0
+    format: int = FORMAT
 
     def files(self, stored: Path, again: Path) -> Iterator[Mismatch]:
         if stored.read_bytes() == again.read_bytes():
             return
         if stored.suffix == ".csv":
             yield from self._tables(_csv_rows(stored), _csv_rows(again))
-        elif stored.suffix == ".json":
-            yield from self.values(read_json(stored), read_json(again))
-        elif stored.suffix == ".xlsx":
-            yield from self._in_order(self._cells(stored), self._cells(again))
         else:
-            yield from self._in_order(_page_text(stored), _page_text(again))
+            yield from self.values(read_json(stored), read_json(again))
 
     def values(self, stored: Any, again: Any) -> Iterator[Mismatch]:
         for key, old, new in changed_keys(_indexed(stored), _indexed(again)):
-            excused = not self.same_code and (old is None or key.startswith(PROSE))
+            added_since = self.format == 1 and key.partition(".")[0] not in SUMMARY_OF_1
+            excused = (added_since and old is None) or (
+                not self.same_code and key.startswith(PROSE)
+            )
             if not excused and not self._agree(key, str(old), str(new)):
                 yield Mismatch(key, str(old), str(new))
 
     def _tables(self, stored: Rows, again: Rows) -> Iterator[Mismatch]:
-        columns = [*stored[0], *(again[0] if self.same_code else [])]
+        columns = stored[0]
+        if columns != again[0]:
+            yield Mismatch("the columns", ", ".join(columns)[:200], ", ".join(again[0])[:200])
+            return
+        for number, cells in enumerate(stored[1:], start=2):
+            if len(cells) != len(columns):
+                yield Mismatch(f"the fields in row {number}", str(len(cells)), str(len(columns)))
         keys = [name for name in stored[0] if name in (*KEY_COLUMNS, *self.variables)]
         old, new = _by_key(stored, keys), _by_key(again, keys)
         for key in old | new:
@@ -106,25 +112,6 @@ class Comparison:
                 before, after = (rows[key].get(column, "absent") for rows in (old, new))
                 if not self._agree(column, before, after):
                     yield Mismatch(f"{column} of {label}", before, after, year)
-
-    def _cells(self, path: Path) -> list[tuple[str, str]]:
-        with CalamineWorkbook.from_path(path) as book:
-            return [
-                (f"sheet {sheet}, row {number} ({', '.join(map(_cell_text, row[:3]))})", text)
-                for sheet in book.sheet_names
-                for number, row in enumerate(book.get_sheet_by_name(sheet).to_python(), start=1)
-                for value in row
-                if (text := _cell_text(value)) and (self.same_code or not isinstance(value, str))
-            ]
-
-    def _in_order(
-        self, stored: list[tuple[str, str]], again: list[tuple[str, str]]
-    ) -> Iterator[Mismatch]:
-        """The first difference only, since one extra piece shifts all that follow."""
-        for (place, old), (_, new) in zip_longest(stored, again, fillvalue=("the end", "")):
-            if old != new:
-                yield Mismatch(place, old, new)
-                return
 
     def _agree(self, name: str, stored: str, again: str) -> bool:
         tolerance = max(self.tolerance, DIAGNOSTIC_TOLERANCE * name.startswith(DIAGNOSTICS))
@@ -161,23 +148,3 @@ def _indexed(value: Any) -> Any:
     return (
         {key: _indexed(each) for key, each in value.items()} if isinstance(value, dict) else value
     )
-
-
-def _cell_text(value: Any) -> str:
-    return str(value).removesuffix(".0")
-
-
-def _page_text(path: Path) -> list[tuple[str, str]]:
-    """What a reader of an HTML or SVG file sees or hears, each piece with its line."""
-    pieces = []
-
-    class Reader(HTMLParser):
-        def handle_data(self, data: str) -> None:
-            if text := re.sub(r"\s+", " ", data).strip():
-                pieces.append((f"the text on line {self.getpos()[0]}", text))
-
-        def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-            self.handle_data(dict(attrs).get("alt") or dict(attrs).get("aria-label") or "")
-
-    Reader().feed(path.read_text(encoding="utf-8"))
-    return pieces

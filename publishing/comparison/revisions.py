@@ -1,6 +1,5 @@
 """What differs between two releases, and why."""
 
-from undercount.publishing.release.series_file import covariates_of
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -12,6 +11,7 @@ from undercount.data_contracts.vocabulary.formula import Formula
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.publishing.release.content import Cause
 from undercount.publishing.release.manifest import Basis, Manifest, SeriesBasis, YearRecord
+from undercount.publishing.release.series_file import covariates_of
 
 PUBLICATION_KEYS = ("margins", "threshold", "round_to")  # these move public figures alone
 LAST_DIGITS = 1e-9  # another processor may round these differently, which revises nothing
@@ -68,6 +68,7 @@ def release_causes(before: Manifest, after: Manifest) -> dict[int, list[Cause]]:
         for each in (before, after)
     )
     publication = list(_causes("setting", old, new))
+    publication += _causes("setting", {"levels": before.levels}, {"levels": after.levels})
     causes = {
         year: [*year_causes(year, record, after.years[year]), *publication]
         if year in after.years
@@ -83,6 +84,7 @@ def presentation_changes(before: Manifest, after: Manifest) -> list[Cause]:
         {"title": each.study["title"], "publish": dict(each.study["publish"])}
         for each in (before, after)
     )
+    new["publish"] = {key: new["publish"].get(key, each) for key, each in old["publish"].items()}
     new["publish"] |= {key: old["publish"][key] for key in PUBLICATION_KEYS}
     texts = [Cause("setting", "publish.texts has other content")] * (before.texts != after.texts)
     return [*_causes("setting", old, new), *texts]

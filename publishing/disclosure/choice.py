@@ -45,7 +45,9 @@ def hide(content: Content, stored: StoredYear) -> list[Group]:
     done. Then the table is made safe on its own too, for a reader who has no other.
     """
     # A final year keeps the margins of its day, and may lack some of today's.
-    present = set(map(tuple, content.frames[stored.year]["estimates"][content.covariates].to_numpy()))
+    present = set(
+        map(tuple, content.frames[stored.year]["estimates"][content.covariates].to_numpy())
+    )
     groups = [group for group in content.groups if group in present]
     now = [named(dict(zip(content.covariates, group, strict=True))) for group in groups]
     table, threshold = _sums(stored, now), content.publish["threshold"]

@@ -10,24 +10,24 @@ For a small figure it also finds a population in which that figure reaches the t
 from collections import Counter
 from collections.abc import Sequence
 from itertools import compress, product
-from undercount.publishing.disclosure.choice import before, strata
-from undercount.publishing.release import history
-from undercount.publishing.release.history import SHOWN, SMALL, Named, named
-from undercount.publishing.release.manifest import Exposure
-from undercount.publishing.release.stored_year import StoredYear
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.optimize import linprog
 
-from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.publishing.disclosure.choice import before, strata
 from undercount.publishing.disclosure.public_tables import (
     SUPPRESSED,
     public_changes,
     public_series,
 )
+from undercount.publishing.release import history
 from undercount.publishing.release.content import Content
+from undercount.publishing.release.history import SHOWN, SMALL, Named, named
+from undercount.publishing.release.manifest import Exposure
 from undercount.publishing.release.series_file import NUMBERS
+from undercount.publishing.release.stored_year import StoredYear
 
 MOVED = 1e-4  # people: far above the solver's tolerance
 
@@ -134,7 +134,9 @@ class _Year:
     def capped(self, shown: Sequence[Named], hidden: Sequence[Named]) -> list[Named]:
         """The hidden groups that no move of people brings to the threshold."""
         fixed, sums = self._sums(shown), self._sums(hidden)
-        room = np.column_stack([-self.people, np.full(len(self.people), self.people.sum() + self.threshold)])
+        room = np.column_stack(
+            [-self.people, np.full(len(self.people), self.people.sum() + self.threshold)]
+        )
         reaches = sums @ self.people >= self.threshold
         for figure in range(len(reaches)):
             if not reaches[figure]:

@@ -3,7 +3,6 @@
 Every public file is made from `public_series` and `public_changes`, and from no other figures.
 """
 
-from undercount.publishing.disclosure.choice import hide
 from functools import lru_cache
 from itertools import count
 
@@ -11,11 +10,9 @@ import numpy as np
 import pandas as pd
 
 from undercount.data_contracts.vocabulary.marks import DELTA, TOTAL
-from undercount.publishing.disclosure.suppression import FigureSums, suppress
-from undercount.publishing.errors import ReleaseError
-from undercount.publishing.release.content import Content, Group
+from undercount.publishing.disclosure.choice import hide
+from undercount.publishing.release.content import Content
 from undercount.publishing.release.series_file import NUMBERS
-from undercount.publishing.release.stored_year import StoredYear
 
 PUBLISHED = "published"
 SUPPRESSED = "suppressed"
@@ -88,7 +85,7 @@ def public_changes(content: Content) -> pd.DataFrame:
     )
     changes.insert(1, "since", earlier["year"])
     if content.breaks:
-        changes[break_column(content)] = np.where(changes["year"].isin(content.breaks), "lists", None)
+        changes[break_column(content)] = changes["year"].map(dict.fromkeys(content.breaks, "lists"))
     return changes
 
 

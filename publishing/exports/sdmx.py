@@ -1,10 +1,10 @@
 """The public series as an SDMX-CSV 2.0 data message."""
 
-from undercount.data_contracts.vocabulary.marks import SDMX_AGENCY
 import re
 
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import SDMX_AGENCY
 from undercount.publishing.disclosure.public_tables import (
     NO_ESTIMATE,
     NOT_AVAILABLE,

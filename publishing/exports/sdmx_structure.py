@@ -17,11 +17,17 @@ def write_structure(content: Content, texts: Texts, path: Path) -> None:
     statuses = {code: say(status) for status, code in sdmx.OBS_STATUS.items()}
     dimensions = {
         "FREQ": (say("frequency"), {"A": say("annual")}),
-        "ESTIMATOR": (say("estimator"), {each: texts.estimator(each) for each in content.estimators}),
+        "ESTIMATOR": (
+            say("estimator"),
+            {each: texts.estimator(each) for each in content.estimators},
+        ),
         **{
             column: (
                 texts.name(name),
-                {sdmx.code(each): texts.level(name, each) for each in (TOTAL, *content.levels[name])},
+                {
+                    sdmx.code(each): texts.level(name, each)
+                    for each in (TOTAL, *content.levels[name])
+                },
             )
             for name, column in columns.items()
         },

@@ -1,6 +1,5 @@
 """Write the series in every format. Equal contents give equal bytes."""
 
-from undercount.publishing.exports.sdmx_structure import write_structure
 import hashlib
 import re
 from pathlib import Path
@@ -10,6 +9,7 @@ import pandas as pd
 
 from undercount.publishing.disclosure import public_tables
 from undercount.publishing.exports.sdmx import sdmx_table
+from undercount.publishing.exports.sdmx_structure import write_structure
 from undercount.publishing.exports.xlsx import write_workbook
 from undercount.publishing.language import method_notes
 from undercount.publishing.language.texts import Texts, texts_of
@@ -17,7 +17,14 @@ from undercount.publishing.release.content import Content
 from undercount.publishing.release.safe_csv import as_text, write_csv
 from undercount.publishing.release.stored_year import write_json
 
-DOWNLOADS = ("series.xlsx", "series.csv", "changes.csv", "series.sdmx.csv", "structure.sdmx.xml", "datapackage.json")
+DOWNLOADS = (
+    "series.xlsx",
+    "series.csv",
+    "changes.csv",
+    "series.sdmx.csv",
+    "structure.sdmx.xml",
+    "datapackage.json",
+)
 MEASURES = ("estimate", "change", "lower", "upper")
 
 

@@ -58,7 +58,7 @@ def _write_table(
     sheet: Any, styles: dict[str, Any], content: Content, texts: Texts, table: pd.DataFrame
 ) -> None:
     for column, name in enumerate(table.columns):
-        header = texts.name(name) if name in content.levels else texts.say(name.rstrip('_'))
+        header = texts.name(name) if name in content.levels else texts.say(name.rstrip("_"))
         sheet.write_string(0, column, header, styles["header"])
         values = table[name].dropna()
         if pd.api.types.is_numeric_dtype(values):

@@ -45,7 +45,7 @@ def caveat_notes(content: Content, texts: Texts, only: int | None = None) -> lis
     public = public_tables.public_series(content)
     shown = set(public["year"][public["status"] == PUBLISHED])
     years: dict[str, list[int]] = defaultdict(list)
-    for stored in content.years:
+    for stored in content.years if content.format > 1 else ():  # the first had no caveats
         if stored.year not in shown or only not in (None, stored.year):
             continue
         estimates = stored.frames["estimates"]
@@ -86,6 +86,7 @@ def method(content: Content, texts: Texts) -> list[str]:
     latest = content.years[-1]
     lists = [texts.name(name) for name in latest.summary.lists]
     paragraphs = [texts.say("method_lists", count=len(lists), lists=texts.listing(lists))]
+    paragraphs += series_notes.lists_by_year(content, texts)
     if content.covariates:
         names = texts.listing(map(texts.name, content.covariates))
         sentences = [texts.say("method_covariates", covariates=names)]
@@ -115,7 +116,10 @@ def estimators(content: Content, texts: Texts) -> list[tuple[str, str]]:
     flagged = defaultdict(list)
     for stored in content.years:
         bias = stored.frames["bias"]
-        totals = bias[(bias[content.covariates] == TOTAL).all(axis=1) & bias["large"].astype(bool)]
+        totals = bias[
+            (bias[list(stored.summary.covariates)] == TOTAL).all(axis=1)
+            & bias["large"].astype(bool)
+        ]
         for name, size in zip(totals["estimator"], totals["bias"], strict=True):
             flagged[name, "method_too_low" if size < 0 else "method_too_high"].append(stored.year)
     described = []
@@ -136,8 +140,11 @@ def assumptions(texts: Texts) -> list[str]:
 def revisions(content: Content, texts: Texts) -> Iterator[str]:
     """What the public tables show differently since the last release, and why."""
     last = content.revisions
+    if content.corrects:
+        yield texts.say("revisions_corrects", releases=texts.listing(content.corrects))
     if last is None:
-        yield texts.say("revisions_first")
+        yield from () if content.corrects else [texts.say("revisions_first")]
+        yield from [texts.say("revisions_reason", reason=content.reason)] if content.reason else ()
         return
     revised = _revised_years(content)
     if not revised["some"]:

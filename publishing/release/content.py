@@ -1,7 +1,5 @@
 """All that the tables and reports of one release are made from."""
 
-from undercount.publishing.release.history import History
-from undercount.publishing.release.manifest import FORMAT, Exposure
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,6 +9,8 @@ from typing import Any
 import pandas as pd
 
 from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.publishing.release.history import History
+from undercount.publishing.release.manifest import FORMAT, Exposure
 from undercount.publishing.release.stored_year import StoredYear
 
 Group = tuple[str, ...]  # whom a figure counts: a level, or TOTAL, for each covariate

@@ -138,7 +138,9 @@ class Ledger:
     def require_all_of(self, mark: LedgerMark, release: int) -> None:
         """A ledger that was begun anew has another name, and is not held to the old one."""
         if self.entries[0].previous == mark.name and mark.last not in map(_digest, self.lines):
-            raise _damaged(self.path, f"it lacks entries that it had when release {release} was made")
+            raise _damaged(
+                self.path, f"it lacks entries that it had when release {release} was made"
+            )
 
 
 def files_digest(manifest: Manifest) -> str:

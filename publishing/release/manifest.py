@@ -157,8 +157,11 @@ class Manifest(_Record):
     def provenance(self) -> dict[str, Any]:
         """What the internal report shows. The report's own checksum cannot be in it."""
         years = {"__all__": {"basis": True, "contracts": True, "series": {"basis"}}}
-        hidden: dict[str, Any] = dict.fromkeys(("files", "texts", "warnings", "ledger", "exposed", "attention"), True)
-        return self.model_dump(mode="json", exclude=hidden | {"years": years})
+        hidden: dict[str, Any] = dict.fromkeys(
+            ("files", "texts", "warnings", "ledger", "exposed", "attention"), True
+        )
+        hidden["years"] = years
+        return self.model_dump(mode="json", exclude=hidden)
 
 
 def write_manifest(manifest: Manifest, folder: Path) -> None:
@@ -205,4 +208,6 @@ def checksums(folder: Path) -> dict[str, str]:
 def is_litter(name: str) -> bool:
     """What file managers and Excel leave in any folder that they open."""
     last = name.rpartition("/")[2]
-    return last.lower() in (".ds_store", "thumbs.db", "desktop.ini") or last.startswith(("~$", "._"))
+    return last.lower() in (".ds_store", "thumbs.db", "desktop.ini") or last.startswith(
+        ("~$", "._")
+    )

@@ -7,7 +7,13 @@ from typing import Self
 import pandas as pd
 
 from undercount.publishing.errors import ReleaseError
-from undercount.publishing.release.manifest import Manifest, checksums, is_litter, read_manifest, sha256
+from undercount.publishing.release.manifest import (
+    Manifest,
+    checksums,
+    is_litter,
+    read_manifest,
+    sha256,
+)
 from undercount.publishing.release.series_file import read_series
 from undercount.publishing.release.stored_year import StoredYear, read_year
 
@@ -46,7 +52,7 @@ class Release:
         return self.manifest.release
 
     def faults(self) -> dict[str, str]:
-        """Each file that is "missing", "added", "changed" or "litter" since the release was made."""
+        """Each file that is "missing", "added", "changed" or mere "litter"."""
         stated, found = self.manifest.files, checksums(self.folder)
         return {
             name: ("changed" if name in found else "missing")

@@ -29,5 +29,3 @@ def read_series(path: Path) -> pd.DataFrame:
 def covariates_of(internal_series: pd.DataFrame) -> list[str]:
     columns = list(internal_series.columns)
     return columns[columns.index("estimator") + 1 : columns.index("observed")]
-
-

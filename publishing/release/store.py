@@ -8,11 +8,9 @@ current/         the public folder of the one in force
 .work/scratch/   all else that is being written; emptied at the start and end of each run
 """
 
-from undercount.publishing.release.ledger import WITHDRAWN, Ledger
 import os
 import secrets
 import shutil
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -21,6 +19,7 @@ from filelock import FileLock, Timeout
 
 from undercount.publishing.errors import ReleaseError
 from undercount.publishing.release import manifest, served
+from undercount.publishing.release.ledger import WITHDRAWN, Ledger
 from undercount.publishing.release.manifest import Manifest, YearRecord, checksums
 from undercount.publishing.release.reader import Release
 from undercount.publishing.release.stored_year import StoredYear, read_json, write_json, write_year
@@ -195,7 +194,9 @@ class TrialStore(Store):
     @contextmanager
     def locked(self, on_wait: Callable[[], None]) -> Iterator[None]:
         """No lock is needed, since releases never change."""
-        if self.trial.resolve().is_relative_to(self.folder.resolve()) or os.path.lexists(self.trial):
+        if self.trial.resolve().is_relative_to(self.folder.resolve()) or os.path.lexists(
+            self.trial
+        ):
             raise ReleaseError(f"--trial {self.trial}: name a new folder, outside {self.folder}.")
         try:
             self.scratch.mkdir(parents=True, exist_ok=True)

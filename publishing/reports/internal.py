@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from undercount.publishing.disclosure import public_tables
+from undercount.publishing.language import series_notes
 from undercount.publishing.release.content import Content
 from undercount.publishing.release.stored_year import StoredYear
 from undercount.publishing.reports import carried_section, internal_format
@@ -121,6 +122,7 @@ def _series(
     carried = content.estimators[0] in content.years[-1].carried
     dependence = "allows for what they share" if carried else "treats the two years as independent"
     note += f" A change is on the year before in the series, and its interval {dependence}."
+    note += "".join(f" {line}" for line in series_notes.lists_by_year(content, ENGLISH))
     header = ["Year", "Observed", *content.estimators, f"Change of {content.estimators[0]}"]
     return HtmlTable("The total, before rounding for the public", header, rows, note=note)
 

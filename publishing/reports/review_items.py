@@ -145,7 +145,9 @@ def _new_dependence(content: Content, change: internal_format.Row) -> str:
 
 def _disclosure(content: Content) -> Iterator[Item]:
     public = public_tables.public_series(content)
-    estimates = pd.concat(own["estimates"].assign(year=year) for year, own in content.frames.items())
+    estimates = pd.concat(
+        own["estimates"].assign(year=year) for year, own in content.frames.items()
+    )
     shown = public.merge(estimates[[*content.keys, "known", "observed"]], on=content.keys)
     telling = np.isclose(shown["estimate"], shown["observed"], rtol=0, atol=0.5)
     telling |= shown["lower"] == shown["known"]

@@ -96,7 +96,7 @@ class Office:
         return self.folder / "out"
 
     def copy(self, folder):
-        return Office(shutil.copytree(self.folder, folder))
+        return Office(shutil.copytree(self.folder, folder, symlinks=True))
 
     def deliver(self, year, lists=LISTS, size=1500):
         random = np.random.default_rng(year)
@@ -133,8 +133,23 @@ class Office:
         assert (said.status, said.out, self.releases()) == (2, "", before)
         return said.err
 
+    def decide(self, verb, number, *options, status=0):
+        """Approve or withdraw a release."""
+        reason = ["--reason", "It is wrong"] * (verb == "withdraw")
+        said = undercount(verb, self.release(number), "--by", "The director", *reason, *options)
+        assert said.status == status, said.err
+        return said
+
+    def status(self):
+        said = undercount("status", self.study, "--json")
+        assert said.status == bool(said.json["attention"]), said.err
+        return said.json
+
+    def report(self, number):
+        return (self.release(number) / "public/report.html").read_text(encoding="utf-8")
+
     def releases(self):
-        return sorted(path.name for path in self.out.glob("releases/*"))
+        return sorted(path.name for path in self.out.glob("releases/[0-9][0-9][0-9][0-9]"))
 
     def release(self, number):
         return self.out / "releases" / f"{number:04d}"
@@ -191,16 +206,26 @@ def start(target, *arguments):
     slow = ["great_expectations", "statsmodels.genmod.api", "undercount.publishing.reports.write"]
     context.set_forkserver_preload(["undercount.flows.orchestration.prefect_flows", *slow])
     with prefect_setup.connected():
-        url = prefect_setup.configured_url()
-    process = context.Process(target=_with_server, args=(url, target, *arguments))
+        server = server_environment()
+    process = context.Process(target=_with_server, args=(server, target, *arguments))
     process.start()
     return process
 
 
-def _with_server(url, target, *arguments):
-    from prefect.settings import PREFECT_API_URL, temporary_settings
+def server_environment():
+    from prefect.settings import get_current_settings
 
-    with temporary_settings({PREFECT_API_URL: url}):
+    api = get_current_settings().api
+    return {
+        "PREFECT_API_URL": api.url,
+        "PREFECT_API_AUTH_STRING": api.auth_string.get_secret_value(),
+    }
+
+
+def _with_server(server, target, *arguments):
+    from prefect import settings
+
+    with settings.temporary_settings({getattr(settings, name): server[name] for name in server}):
         sys.exit(target(*arguments))
 
 

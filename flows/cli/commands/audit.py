@@ -5,13 +5,22 @@ from pathlib import Path
 
 from undercount.flows.cli import terminal
 from undercount.flows.cli.arguments import Flag
-from undercount.flows.steps.audit import AuditReport, audit_release
+from undercount.flows.steps.audit.findings import AuditReport
+from undercount.flows.steps.audit.whole import audit_release
 from undercount.publishing.release.reader import Release
 
 DIFFERENCE = 1
 
 
-def audit(release: Path, /, *, study: Path | None = None, json: Flag = False) -> int:
+def audit(
+    release: Path,
+    /,
+    *,
+    study: Path | None = None,
+    signers: Path | None = None,
+    repair: Flag = False,
+    json: Flag = False,
+) -> int:
     """Verify and recompute a release.
 
     Parameters
@@ -20,12 +29,16 @@ def audit(release: Path, /, *, study: Path | None = None, json: Flag = False) ->
         The release's folder, such as out/releases/0001.
     study
         The study file or its folder, if the release and the registers have moved apart.
+    signers
+        The office's public keys, in OpenSSH's form for allowed signers, to verify the signature.
+    repair
+        Restore each damaged file that can be made again to its checksum.
     json
         Print one JSON value.
     """
     folder = study and (study if study.is_dir() else study.parent)
     with terminal.progress() as progress:
-        findings = audit_release(Release.open(release), folder, progress)
+        findings = audit_release(Release.open(release), folder, progress, signers, repair)
     if json:
         passed = not findings.differences
         terminal.print_json({"release": str(release), "passed": passed, **asdict(findings)})
@@ -44,7 +57,9 @@ def _show(findings: AuditReport) -> None:
         "Checked": findings.checked,
         "Not checked": findings.not_checked,
         "Versions that differ": versions,
+        "Notes": findings.notes,
         "Differences": list(map(str, findings.differences)),
+        "With --repair, these are made again to their checksums": findings.repairable,
     }
     for title, lines in sections.items():
         if lines:

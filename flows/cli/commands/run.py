@@ -10,8 +10,11 @@ from undercount.data_contracts.errors import InputError
 from undercount.flows.cli import terminal
 from undercount.flows.cli.arguments import NO_ESTIMATE, Flag
 from undercount.flows.orchestration import prefect_setup
+from undercount.flows.orchestration.notifications import notify
+from undercount.publishing.errors import ReleaseError
 
 if TYPE_CHECKING:
+    from undercount.flows.steps.project import Project
     from undercount.flows.steps.run import Outcome
 
 
@@ -23,6 +26,7 @@ def run(
     out: Path | None = None,
     reason: str = "",
     dask: str | None = None,
+    trial: Path | None = None,
     json: Flag = False,
 ) -> int:
     """Produce a release. Years that have not changed since the last one are reused.
@@ -39,13 +43,21 @@ def run(
         Why this release is made. The public report shows it.
     dask
         The address of a Dask scheduler, to compute there.
+    trial
+        Make the release in this new folder, and leave no trace in the output folder.
     json
         Print one JSON value.
     """
-    prefect_setup.warm_up()
+    if not trial:
+        prefect_setup.warm_up()
+    elif dask:
+        raise InputError("A trial runs on this machine alone. Leave out --dask.")
     from undercount.flows.cli import release_output
 
-    outcome = run_study(study, year or (), out, reason, dask)
+    if trial:
+        outcome = _try_study(study, year or (), out, reason, trial)
+    else:
+        outcome = run_study(study, year or (), out, reason, dask)
     if json:
         release_output.show_revisions(outcome, terminal.warn)
         plan, folder = outcome.plan, str(outcome.release.folder)
@@ -71,24 +83,80 @@ def run_study(
     from undercount.flows.cli import release_output
     from undercount.flows.steps.project import Project
 
-    project = Project(study, out)  # a fault in the study file need not wait for Prefect
+    heard, name, folder, threshold = (
+        prefect_setup.Listener(notice=terminal.warn),
+        str(study),
+        out,
+        10,
+    )
+    prefect_setup.listener.set(heard)
+    try:
+        project = Project(study, out)  # a fault in the study file need not wait for Prefect
+        name, folder, threshold = (
+            project.study.name,
+            project.store.folder,
+            project.study.publish.threshold,
+        )
+        outcome = _through_prefect(project, heard, list(years), reason, dask)
+    except Exception as error:
+        if not heard.notified:  # the flow tells of its own failures
+            from undercount.flows.steps.attention import discreet
+
+            known = isinstance(error, InputError | ReleaseError | OSError)
+            lines = (
+                discreet(str(error), threshold).splitlines() if known else [type(error).__name__]
+            )
+            for warning in notify(f"undercount, {name}: the run failed", lines, folder):
+                terminal.warn(warning)
+        raise
+    release_output.show_warnings(outcome)
+    return outcome
+
+
+def _through_prefect(
+    project: "Project",
+    heard: prefect_setup.Listener,
+    years: list[int],
+    reason: str,
+    dask: str | None,
+) -> "Outcome":
+    from undercount.flows.orchestration.prefect_flows import study_flow
+    from undercount.flows.orchestration.reporting import RunFailed
+
+    with prefect_setup.connected(), terminal.progress() as heard.progress:
+        try:
+            study_flow(str(project.file), years, reason, str(project.store.folder), dask)
+        except Exception as error:
+            if isinstance(error, RunFailed) and heard.error:
+                raise heard.error from None
+            if heard.outcome is None and not _is_prefects(error):
+                raise
+            if heard.outcome is None:
+                raise InputError(
+                    f"Prefect's server failed during the run ({type(error).__name__}). Check it, "
+                    "and run again: what was finished is kept."
+                ) from None
+            if not heard.outcome.without_estimate:
+                terminal.warn(f"Prefect did not record the run's end ({type(error).__name__}).")
+    return heard.outcome
+
+
+def _is_prefects(error: Exception) -> bool:
     import httpx
 
-    from undercount.flows.orchestration import prefect_flows
+    return isinstance(error, httpx.HTTPError) or isinstance(error.__cause__, httpx.HTTPError)
 
-    with prefect_setup.connected(), terminal.progress() as progress:
-        prefect_setup.progress.set(progress)
-        prefect_setup.notice.set(terminal.warn)
-        try:
-            outcome = prefect_flows.study_flow(
-                str(project.file), list(years), reason, str(project.store.folder), dask
-            )
-        except prefect_flows.NoEstimate as error:
-            outcome = error.outcome
-        except httpx.HTTPError as error:
-            raise InputError(
-                f"Prefect's server failed during the run ({type(error).__name__}). Check it, and "
-                "run again: what was finished is kept."
-            ) from None
+
+def _try_study(
+    study: Path, years: Sequence[int], out: Path | None, reason: str, trial: Path
+) -> "Outcome":
+    from undercount.flows.cli import release_output
+    from undercount.flows.steps import run as steps
+    from undercount.flows.steps.project import Project
+
+    with terminal.progress() as progress:
+        outcome = steps.trial(Project(study, out, trial), years, reason, progress)
+    for warning in outcome.plan.warnings:
+        terminal.warn(warning)
     release_output.show_warnings(outcome)
     return outcome

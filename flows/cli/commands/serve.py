@@ -1,10 +1,16 @@
 """`undercount serve`: the study as a Prefect deployment, on a schedule."""
 
 import re
+import time
+from contextlib import suppress
 from pathlib import Path
 
 from undercount.data_contracts.errors import InputError
+from undercount.flows.cli import terminal
 from undercount.flows.orchestration import prefect_setup
+from undercount.flows.orchestration.notifications import notify
+
+RETRY_SECONDS = 10
 
 
 def serve(
@@ -37,6 +43,7 @@ def serve(
     from prefect.client.schemas.schedules import CronSchedule
     from prefect.types.entrypoint import EntrypointType
 
+    from undercount.flows.orchestration.artifacts import as_text
     from undercount.flows.orchestration.prefect_flows import study_flow
     from undercount.flows.steps.project import Project
 
@@ -54,11 +61,32 @@ def serve(
             "and set PREFECT_API_URL to http://127.0.0.1:4200/api."
         )
     prefect_setup.require_answer()
-    study_flow.serve(
-        name=re.sub(r"[^\w -]", "-", project.study.name),
-        description=project.study.title,
-        schedules=[schedule],
-        parameters={"study": str(project.file), "out": str(project.store.folder), "dask": dask},
-        limit=1,
-        entrypoint_type=EntrypointType.MODULE_PATH,
-    )
+    while True:
+        try:
+            study_flow.serve(
+                name=re.sub(r"[^\w -]", "-", project.study.name),
+                description=as_text(project.study.title),
+                schedules=[schedule],
+                parameters={
+                    "study": str(project.file),
+                    "out": str(project.store.folder),
+                    "dask": dask,
+                },
+                limit=1,
+                pause_on_shutdown=False,  # pausing would delete a run that falls due meanwhile
+                entrypoint_type=EntrypointType.MODULE_PATH,
+            )
+            return
+        except Exception as error:  # Prefect's runner gives up some minutes into an outage
+            _await_the_server(project.study.name, type(error).__name__)
+
+
+def _await_the_server(study: str, cause: str) -> None:
+    said = f"Serving stopped ({cause}). It starts again as soon as Prefect's server answers."
+    for warning in (said, *notify(f"undercount, {study}: no run can start", [said])):
+        terminal.warn(warning)
+    while True:
+        time.sleep(RETRY_SECONDS)
+        with suppress(prefect_setup.ServerSilent):
+            prefect_setup.require_answer()
+            return

@@ -20,6 +20,7 @@ from runs import (
     figures,
     files_with_identifiers,
     replace_in,
+    server_environment,
     start,
     wait_for,
 )
@@ -55,7 +56,13 @@ def test_a_run_killed_at_each_stage_leaves_no_half_release_and_keeps_its_years(o
     office.run()
     assert "2019 to 2021: kept from a run that was interrupted" in office.said.err
     assert figures(office.release(1)) == wanted
-    assert sorted(path.name for path in office.out.iterdir()) == [".lock", "releases"]
+    assert sorted(path.name for path in office.out.iterdir()) == [
+        ".lock",
+        ".served",
+        "current",
+        "ledger.jsonl",
+        "releases",
+    ]
 
 
 @pytest.mark.usefixtures("without_reports")
@@ -86,7 +93,7 @@ def test_a_full_and_a_read_only_disk_give_clear_errors_and_harm_no_release(offic
         pytest.skip("needs a private mount namespace, for a small disk of its own")
     (tmp_path / "disk").mkdir()
     with prefect_setup.connected():
-        environment = os.environ | {"PREFECT_API_URL": prefect_setup.configured_url()}
+        environment = os.environ | server_environment()
     command = [*private, sys.executable, faults.__file__, office.folder, tmp_path / "disk"]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
     full, read_only = json.loads(done.stdout)

@@ -1,6 +1,10 @@
 """Audits of sound releases, and of releases altered with and without care."""
 
+import re
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -8,6 +12,8 @@ import pytest
 from runs import replace_in, rewritten_manifest, undercount
 
 from undercount.publishing.release.manifest import Basis
+
+FORMAT_1 = Path(__file__).parents[2] / "format_1/out/releases/0001"
 
 
 def audited(release, *options, status):
@@ -68,7 +74,8 @@ def test_changed_added_and_missing_files_are_named(office):
 def test_a_file_added_along_with_its_checksum_is_found(office):
     with rewritten_manifest(office.release(1)):
         (office.release(1) / "public/corrected.csv").write_text("year,estimate\n2021,9999\n")
-    (difference,) = audited(office.release(1), status=1)["differences"]
+    in_ledger, difference = audited(office.release(1), status=1)["differences"]
+    assert "not the manifest that the ledger recorded" in in_ledger["problem"]
     assert difference["file"] == "public/corrected.csv"
     assert "no run makes" in difference["problem"]
 
@@ -126,7 +133,7 @@ def test_changed_counts_and_removed_rows_are_found_without_registers(office):
 
 @pytest.mark.parametrize(("factor", "status"), [(1 + 1e-7, 0), (1 + 1e-5, 1)])
 def test_other_versions_are_listed_and_compared_within_the_stated_tolerance(office, factor, status):
-    release = office.release(1)
+    release = office.release(1).rename(office.folder / "away from its ledger")
     with rewritten_manifest(release) as manifest:
         made_by_other_versions(manifest)
         scale(release / "internal/2019/models.csv", "aic", factor)
@@ -146,3 +153,79 @@ def test_what_is_no_readable_release_is_refused(tmp_path, content, message):
     for arguments in (("audit", tmp_path), ("diff", tmp_path, tmp_path)):
         said = undercount(*arguments)
         assert (said.status, message in said.err) == (2, True)
+
+
+def forge(public):
+    """Several forgeries at once, each in a file of its own, since an audit takes its time."""
+    shutil.copyfile(public / "../internal/2021/counts.csv", public / "counts.csv")
+    frame = pd.read_csv(public / "series.csv")
+    frame.drop(columns=["lower", "upper"]).to_csv(public / "series.csv", index=False)
+    replace_in(public / "changes.csv", "published\n", "published,3 people\n")
+    replace_in(public / "datapackage.json", '"description": "', '"description": "773 seen. ')
+    (public / "figures/1-total.png").unlink()
+    return {"counts.csv", "series.csv", "changes.csv", "datapackage.json", "figures/1-total.png"}
+
+
+def forged_files(release):
+    names = {each["file"] for each in audited(release, status=1)["differences"]}
+    return {name.removeprefix("public/") for name in names}
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (r"an estimated [\d,]+ people", "an estimated 99 people"),
+        (r"an estimated [\d,]+ people", "an estimated 2021 people"),
+        (r"(<td>[\d,]+ <small>.*?</td>)(<td>.*?</td>)", r"\2\1"),
+        ("</main>", "<!-- three women --></main>"),
+        ("</main>", "<p hidden>773</p></main>"),
+    ],
+)
+def test_an_old_release_is_held_to_its_files_its_columns_and_its_figures(tmp_path, old, new):
+    release = shutil.copytree(FORMAT_1, tmp_path / "release")
+    report = release / "public/report.html"
+    with rewritten_manifest(release):
+        report.write_text(re.sub(old, new, report.read_text(), count=1))
+        others = forge(release / "public") if "99" in new else set()
+    assert forged_files(release) == {"report.html", *others}
+
+
+def test_on_the_same_versions_markup_and_charts_are_compared(office):
+    release = office.release(1).rename(office.folder / "away from its ledger")
+    public = release / "public"
+    with rewritten_manifest(release):
+        for kind in ("png", "svg"):
+            shutil.copyfile(public / f"figures/methods.{kind}", public / f"figures/2-sex.{kind}")
+        drawing = public / "figures/1-total.svg"
+        drawing.write_text(re.sub(r'(<use [^>]* y=")1', r"\g<1>2", drawing.read_text(), count=1))
+        with (public / "figures/methods.png").open("ab") as picture:
+            picture.write(b"\0\0\0\1tEXt3\0\0\0\0")
+        replace_in(release / "internal/report.html", "</main>", "<!-- 3 --></main>")
+        page = (public / "report.html").read_text()
+        first, second = re.findall(r'<img src="([^"]+)"', page)[:2]
+        replace_in(public / "report.html", first, second)
+    charts = {
+        f"figures/{name}" for name in ("2-sex.png", "2-sex.svg", "1-total.svg", "methods.png")
+    }
+    assert forged_files(release) == {*charts, "report.html", "internal/report.html"}
+
+
+def test_it_claims_no_check_that_it_skipped(tmp_path):
+    release = shutil.copytree(FORMAT_1, tmp_path / "release")
+    (release / "public/Thumbs.db").write_text("litter")
+    findings = audited(release, status=0)
+    assert "public/Thumbs.db is no part of the release" in findings["notes"][0]
+    assert any("the charts" in line for line in findings["not_checked"])
+    with rewritten_manifest(release):
+        (release / "internal/2019/summary.json").write_text("{")
+    assert not any("no others" in line for line in audited(release, status=1)["checked"])
+
+
+def test_a_failed_audit_fails_though_nobody_reads_it(tmp_path):
+    release = shutil.copytree(FORMAT_1, tmp_path / "release")
+    (release / "internal/2019/summary.json").unlink()
+    (release / "internal/2021/summary.json").unlink()
+    command = [sys.executable, "-m", "undercount.flows", "audit", release]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (b"Traceback" in process.stderr.read(), process.wait()) == (False, 1)

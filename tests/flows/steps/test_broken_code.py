@@ -18,7 +18,7 @@ from undercount.estimators.tables.figures import Figures
 from undercount.estimators.tables.groups import Groups
 from undercount.flows.steps import stages, tables
 from undercount.flows.steps.series import SeriesStage
-from undercount.publishing.disclosure import public_tables
+from undercount.publishing.disclosure import choice
 from undercount.publishing.release.manifest import SeriesBasis
 from undercount.publishing.release.reader import Release, counts_file
 from undercount.sql import connection
@@ -102,7 +102,7 @@ def test_publish(release, monkeypatch, tmp_path):
     content = tables.content_of(release.manifest, [release.year(2020)])
     content.settings["publish"]["threshold"] = 550  # above the women, under the men
     tables.write_tables(replace(content), tmp_path)
-    rewrite(monkeypatch, public_tables, "suppress", "< threshold", "< threshold / 100")
+    rewrite(monkeypatch, choice, "suppress", "< threshold", "< threshold / 100")
     with pytest.raises(BrokenContract, match=r"the publish stage .*No figure is shown"):
         tables.write_tables(content, tmp_path)
 

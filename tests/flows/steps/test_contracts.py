@@ -12,8 +12,8 @@ from undercount.data_contracts.suites import validate
 from undercount.data_contracts.suites.validate import BrokenContract
 from undercount.estimators.loglinear.existence import Status
 from undercount.flows.steps import stages, tables
-from undercount.flows.steps.plan import plan_run
-from undercount.publishing.disclosure import public_tables
+from undercount.flows.steps.plan.study import plan_run
+from undercount.publishing.disclosure import choice
 from undercount.publishing.exports import write
 from undercount.publishing.release.reader import Release
 from undercount.publishing.release.store import Store
@@ -96,6 +96,9 @@ STATISTICS = [
 PUBLISH = [
     ("No figure is shown", tables, "prove", put("small_shown", 1)),
     ("No suppressed figure", tables, "prove", put("derivable", 1)),
+    ("Every suppressed count", tables, "prove", put("capped", 1)),
+    ("What a published release", tables, "prove", put("uncovered", 1)),
+    ("Together with earlier", tables, "prove", put("newly_exposed", 1)),
     ("No published change", tables, "prove", put("leaked_changes", 1)),
     ("A public figure has numbers", tables, "read_series", put("status", "suppressed")),
     ("Observed counts stay", tables, "read_series", lambda frame: frame.assign(observed=1)),
@@ -212,9 +215,9 @@ def test_a_broken_contract_stops_the_run_at_once_and_publishes_nothing(office, m
 
 
 def test_the_proof_stops_a_run_whose_suppression_hides_too_little(office, monkeypatch):
-    def small_ones_only(table, threshold):
+    def small_ones_only(table, threshold, also, bounds):
         return table.observed < threshold
 
     office.edit("round_to = 1", "threshold = 550")  # above the women, under the men
-    monkeypatch.setattr(public_tables, "suppress", small_ones_only)
+    monkeypatch.setattr(choice, "suppress", small_ones_only)
     assert 'publish stage broke the contract "No suppressed figure' in office.refusal()

@@ -6,7 +6,7 @@ import shutil
 import pytest
 from runs import contents, figures, replace_in, undercount
 
-from undercount.flows.steps import plan
+from undercount.flows.steps.plan import year as plan
 
 
 def planned(office):
@@ -124,10 +124,17 @@ def test_destroyed_registers_leave_the_stored_counts_to_work_from(office, tmp_pa
     assert "model gained" in said.out
 
 
-def test_stored_counts_cannot_take_new_levels(office):
+def test_a_new_level_leaves_a_destroyed_year_its_total(office):
     office.destroy(2019)
-    office.edit('"woman"]', '"woman", "other"]')
-    assert "2019 was released with other levels of sex" in office.refusal()
+    office.edit('["man", "woman"]', '["man", "woman", "other"]')
+    assert "2019 cannot be computed again" in office.refusal("--year", 2019)
+    assert office.run()["reused"] == [2019]
+    old, new = (
+        office.series(n, "public").query("year == 2019 and estimator == 'ml'") for n in (1, 2)
+    )
+    assert list(new["status"]) == ["published", *["not_available"] * 3]
+    assert new["estimate"].iloc[0] == old["estimate"].iloc[0]
+    assert undercount("audit", office.release(2)).status == 0
 
 
 def test_a_year_that_lost_some_files_is_refused_until_it_is_final(office):

@@ -9,7 +9,7 @@ from runs import Office, contents, figures, replace_in, rewritten_manifest, unde
 
 from undercount.estimators import estimate_series
 from undercount.flows.steps import forecast, stages
-from undercount.flows.steps.series_plan import SeriesYear, series_bases
+from undercount.flows.steps.plan.series import SeriesYear, series_bases
 from undercount.publishing.release.reader import Release
 
 YEARS = "[2019, 2020, 2021]"

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from contents import content_of, made_up_content, made_up_counts, stored_year, with_publish
 
-from undercount.publishing.disclosure import public_tables
-from undercount.publishing.disclosure.proof import prove, warnings_across_releases
+from undercount.publishing.disclosure import choice
+from undercount.publishing.disclosure.proof import prove
 from undercount.publishing.disclosure.public_tables import (
     internal_series,
     public_changes,
@@ -21,7 +21,7 @@ from undercount.publishing.release.series_file import NUMBERS
 
 LEVELS = {"sex": ["man", "woman"], "age": ["young", "middle", "old"]}
 MARGINS = [["sex"], ["age"], ["sex", "age"]]
-FAULTS = ["small_shown", "derivable", "leaked_changes"]
+FAULTS = ["small_shown", "derivable", "capped", "uncovered", "newly_exposed", "leaked_changes"]
 
 
 @pytest.fixture(scope="module")
@@ -118,7 +118,7 @@ def test_revisions_leave_out_what_either_release_suppresses(content):
 
 
 def test_too_large_a_table_is_refused(content, monkeypatch):
-    monkeypatch.setattr(public_tables, "MOST_SUMS", 50)
+    monkeypatch.setattr(choice, "MOST_SUMS", 50)
     with pytest.raises(ReleaseError, match=r"2017: 12 public figures over 6 strata.*margins"):
         public_series(replace(content))
 
@@ -159,20 +159,8 @@ def test_the_proof_finds_a_change_that_gives_a_figure_away(content):
 
 def test_the_proof_knows_that_figures_which_sum_to_nothing_are_nothing():
     content = made_up_content({"age": list("abcd")}, {2018: [300, 0, 0, 40]})
-    assert prove(content).iloc[0].tolist() == [2018, 3, 0, 0, 0]
+    assert prove(content).iloc[0].tolist() == [2018, 3, 0, 0, 0, 0, 0, 0]
     assert prove(content, uncovered(content, "age == 'd'"))["derivable"].item() == 2
-
-
-def test_a_margin_of_the_last_release_can_give_a_new_secret_away(content):
-    def after(margins):
-        last = Revisions(
-            1, pd.DataFrame(), {}, public_series(with_publish(content, margins=margins))
-        )
-        return replace(with_publish(content, margins=[["sex"], ["sex", "age"]]), revisions=last)
-
-    assert warnings_across_releases(after([["sex"]])) == []
-    (warning,) = warnings_across_releases(after([["age"]]))
-    assert warning.startswith("2018: 2 of the suppressed figures can be worked out")
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -38,7 +38,7 @@ def is_safe(table, hidden):
             linprog(side * figure, A_eq=shown, b_eq=shown @ table.people, bounds=(0, 1e6)).fun
             for side in (1, -1)
         )
-        if -high - low < 1e-6:
+        if -high - low < 1e-6 or -high < 10 - 1e-6:
             return False
     return True
 
@@ -62,7 +62,13 @@ def test_the_smallest_neighbour_goes_and_the_total_stays():
 
 
 def test_two_small_figures_cover_each_other():
-    assert hidden_names([300, 4, 5], [(0,)]) == {"1", "2"}
+    assert hidden_names([300, 4, 6], [(0,)]) == {"1", "2"}
+
+
+@pytest.mark.parametrize("most_searched", [150, 0], ids=["search", "greedy"])
+def test_two_whose_sum_is_under_the_threshold_do_not(most_searched, monkeypatch):
+    monkeypatch.setattr(suppression, "MOST_FIGURES_SEARCHED", most_searched)
+    assert hidden_names([700, 400, 1, 1], [(0,)]) == {"1", "2", "3"}
 
 
 def test_two_empty_figures_do_not():

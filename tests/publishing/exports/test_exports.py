@@ -9,10 +9,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from contents import made_up_content
+from contents import made_up_content, with_publish
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pysdmx.io import read_sdmx
+from pysdmx.io import get_datasets, read_sdmx
 
 from undercount.publishing.disclosure.public_tables import internal_series, public_series
 from undercount.publishing.errors import ReleaseError
@@ -117,8 +117,24 @@ def test_an_sdmx_library_reads_the_same_table(content, folder):
         ("published", "E", "F"),
         ("suppressed", "Q", "C"),
         ("not_available", "L", "F"),
-        ("no_estimate", "M", "F"),
+        ("no_estimate", "O", "F"),
     }
+
+
+def test_the_structure_is_valid_and_the_data_load_under_it(content, tmp_path):
+    write_series(with_publish(content, agency="NL1.CBS"), tmp_path)
+    data, structure = (
+        tmp_path / "public" / name for name in ("series.sdmx.csv", "structure.sdmx.xml")
+    )
+    message = read_sdmx(structure, validate=True)  # against the standard's own schemas
+    assert message.get_dataflows()[0].short_urn == "Dataflow=NL1.CBS:MADE_UP(1.0)"
+    (dataset,) = get_datasets(data, structure)
+    components = dataset.structure.components
+    assert {each.id for each in components} == set(dataset.data) - {"ACTION"}
+    coded = [each for each in components if each.enumeration]
+    assert len(coded) == 6
+    for each in coded:
+        assert set(dataset.data[each.id].dropna()) - {""} <= {code.id for code in each.enumeration}
     assert data["X_KIND"].str.fullmatch(r"[A-Za-z0-9_$-]+").all()
     assert data["X_KIND"].nunique() == len(RISKY) + 1
 

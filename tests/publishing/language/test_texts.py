@@ -1,5 +1,6 @@
 """The shipped languages, and an office's own texts."""
 
+import json
 import re
 import tomllib
 
@@ -8,6 +9,7 @@ import pytest
 from undercount.data_contracts.vocabulary.formula import Formula
 from undercount.estimators.methods.registry import ESTIMATORS
 from undercount.publishing.errors import ReleaseError
+from undercount.publishing.language import texts
 from undercount.publishing.language.texts import LANGUAGES, load_texts, read_overrides
 
 LEVELS = {"sex": ["man", "woman"]}
@@ -101,3 +103,11 @@ def test_a_byte_order_mark_is_fine(tmp_path):
 def test_awkward_names_survive_in_a_models_terms():
     model = "A + `b + c:d` + A:`b + c:d` + A:B:sex"
     assert Formula.read(model).interactions == [("A", "b + c:d"), ("A", "B", "sex")]
+
+
+def test_a_later_sentence_that_an_office_lacks_stays_english_with_a_warning():
+    required = json.loads((texts.LANGUAGES / "required.json").read_text(encoding="utf-8"))
+    theirs = load_texts("fy", {"sentences": dict.fromkeys(required, "Frysk")}, {})
+    assert (theirs.say("total"), theirs.say("break")) == ("Frysk", "Break in the series")
+    assert "change_model" in theirs.warnings[0]
+    assert load_texts("nl", {}, {}).warnings == ()

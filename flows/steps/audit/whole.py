@@ -4,7 +4,6 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
@@ -13,17 +12,28 @@ from undercount.data_contracts.inputs.released import unlike_the_release
 from undercount.data_contracts.study.study import Study
 from undercount.estimators.parallel import Progress, local
 from undercount.flows.steps import tables
+from undercount.flows.steps.audit import vouching
+from undercount.flows.steps.audit.findings import (
+    OTHER_VERSIONS,
+    SAME_VERSIONS,
+    AuditReport,
+    Difference,
+    other_versions,
+)
 from undercount.flows.steps.messages import listed
+from undercount.flows.steps.plan.series import SeriesYear, series_bases
 from undercount.flows.steps.series import SeriesStage
-from undercount.flows.steps.series_plan import SeriesYear, series_bases
 from undercount.flows.steps.stages import YearStages, link_files
 from undercount.flows.steps.versions import all_versions
+from undercount.publishing.comparison import drawn_files
 from undercount.publishing.comparison.recomputed_files import Comparison, Mismatch
-from undercount.publishing.comparison.revisions import LAST_DIGITS, changed_keys, revised_figures
+from undercount.publishing.comparison.revisions import changed_keys, revised_figures
+from undercount.publishing.disclosure.proof import exposures
 from undercount.publishing.errors import ReleaseError
+from undercount.publishing.release import formats, reader
 from undercount.publishing.release import manifest as manifests
-from undercount.publishing.release import reader
 from undercount.publishing.release.content import Content
+from undercount.publishing.release.history import History
 from undercount.publishing.release.manifest import YearRecord
 from undercount.publishing.release.reader import Release, year_folder
 from undercount.publishing.release.series_file import read_series
@@ -35,59 +45,42 @@ from undercount.publishing.release.stored_year import (
     write_year,
 )
 
-SAME_VERSIONS = LAST_DIGITS
-OTHER_VERSIONS = 1e-6
 MOST_PER_FILE = 10
 OLDER_RULES = "the release was made by another version"
 
 
-@dataclass(frozen=True)
-class Difference:
-    file: str
-    year: int | None
-    figure: str | None
-    problem: str
-
-    def __str__(self) -> str:
-        place = [self.file, self.year and f"year {self.year}", self.figure]
-        return f"{', '.join(map(str, filter(None, place)))}: {self.problem}"
-
-
-@dataclass(frozen=True)
-class OtherVersion:
-    """A reused year may be older than its release, so a release can rest on several versions."""
-
-    release: list[str]
-    installed: str | None
-
-
-@dataclass
-class AuditReport:
-    tolerance: float = SAME_VERSIONS
-    versions: dict[str, OtherVersion] = field(default_factory=dict)
-    checked: list[str] = field(default_factory=list)
-    not_checked: list[str] = field(default_factory=list)
-    differences: list[Difference] = field(default_factory=list)
-
-
-def audit_release(release: Release, study_folder: Path | None, progress: Progress) -> AuditReport:
+def audit_release(
+    release: Release,
+    study_folder: Path | None,
+    progress: Progress,
+    signers: Path | None = None,
+    repair: bool = False,
+) -> AuditReport:
     """`study_folder` is where the paths of the registers start, if they moved."""
     with tempfile.TemporaryDirectory(prefix="undercount-audit-") as scratch:
         audit = _Audit(release, Path(scratch))
         audit.checksums()
+        vouching.check_ledger(release, audit.findings)
+        vouching.check_signature(release, signers, audit.findings)
         audit.years(progress)
         audit.tables_and_reports()
-        audit.strays()
+        audit.inventory()
         folder = study_folder or (release.folder / release.manifest.study_file).resolve().parent
         audit.links(folder, progress)
+        repaired = audit.repair(repair)
+    if not repaired:
         return audit.findings
+    findings = audit_release(release, study_folder, progress, signers, repair)
+    findings.notes[:0] = repaired
+    return findings
 
 
 class _Audit:
     def __init__(self, release: Release, scratch: Path) -> None:
         self.release, self.manifest, self.scratch = release, release.manifest, scratch
-        self.findings = AuditReport(versions=_other_versions(release.manifest))
-        self.made: set[str] = set()
+        self.findings = AuditReport(versions=other_versions(release.manifest))
+        self.made: dict[str, Path] = {}  # each file of the release, as made again
+        self.whole = True  # whether every step could be taken
         self.series = SeriesStage(self._counts_file)
 
     def checksums(self) -> None:
@@ -97,8 +90,11 @@ class _Audit:
             "changed": "its checksum differs from the manifest's",
         }
         for name, fault in self.release.faults().items():
-            self._differ(name, _year_of(name), None, words[fault])
-        self._checked(f"the checksums of {len(self.manifest.files)} files, and that none was added")
+            if fault == "litter":
+                self.findings.notes.append(f"{name} is no part of the release, and can be deleted")
+            else:
+                self._differ(name, _year_of(name), None, words[fault])
+        self._checked(f"the checksums of {len(self.manifest.files)} files")
 
     def years(self, progress: Progress) -> None:
         done: list[int] = []
@@ -120,22 +116,58 @@ class _Audit:
             stored = [
                 read_year(year_folder(self.release.folder, y), y) for y in self.manifest.years
             ]
-            content = tables.content_of(self.manifest, stored)
+            content = tables.content_of(self.manifest, stored, self._history())
             again = self._folder("tables")
             tables.write_tables(content, again)
             self._revisions(again)
-            same_code = "code" not in self._changed(self.manifest.versions)
-            self._compare(again, self.manifest.versions, () if same_code else ["datapackage.json"])
+            self._compare(again, self.manifest.versions)
+            if self.manifest.format > 1 and exposures(content) != self.manifest.exposed:
+                self._differ(manifests.NAME, None, "exposed", "the audit finds other figures")
             self._checked("the series, the changes and the public tables, with disclosure control")
             self._reports(content)
 
-    def strays(self) -> None:
-        """Find files that were added along with their checksums."""
-        if self.findings.differences or self.findings.versions.keys() - {"prefect", "python"}:
-            return  # not all was made again, or another version made other files
-        revised = (reader.REVISIONS, reader.PREVIOUS_PUBLIC) if self.manifest.revisions else ()
-        for name in sorted(self.manifest.files.keys() - self.made - set(revised)):
-            self._differ(name, _year_of(name), None, "no run makes this file, so it was added")
+    def inventory(self) -> None:
+        """Find files that were added or removed along with their checksums."""
+        stated = self.manifest.files
+        for name in sorted(self.made.keys() - stated.keys()):
+            if formats.has_file(self._format_of(name), name):
+                self._differ(name, _year_of(name), None, "the file is missing")
+        if not self.whole:
+            reason = "some could not be made again"
+            self.findings.not_checked.append(f"that every file belongs in the release: {reason}")
+            return
+        for name in sorted(stated):
+            if name not in self.made or not formats.has_file(self._format_of(name), name):
+                self._differ(name, _year_of(name), None, "no run makes this file, so it was added")
+        self._checked(f"that it has the files of format {self.manifest.format}, and no others")
+
+    def repair(self, do_it: bool) -> list[str]:
+        """Only a file that comes out with the manifest's very checksum is put back."""
+        damaged = [
+            n for n, fault in self.release.faults().items() if fault in ("changed", "missing")
+        ]
+        self.findings.repairable = [
+            name
+            for name in damaged
+            if name in self.made
+            and self.made[name].is_file()
+            and manifests.sha256(self.made[name]) == self.manifest.files[name]
+        ]
+        notes = []
+        for name in self.findings.repairable if do_it else ():
+            path, note = self.release.folder / name, f"{name} was restored"
+            if path.is_file():
+                folder = self.release.folder.resolve()
+                aside = (
+                    folder.with_name(f"{folder.name}.damaged") / manifests.sha256(path)[:8] / name
+                )
+                aside.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(path, aside)
+                note += f", and the damaged file is now {aside}"
+            path.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(self.made[name], path)
+            notes.append(note)
+        return notes
 
     def links(self, folder: Path, progress: Progress) -> None:
         reasons: dict[str, list[int]] = {}
@@ -163,13 +195,16 @@ class _Audit:
         write_year(recomputed, year_folder(again, year))
         same_code = "code" not in self._changed(record.basis.versions)
         skip = () if same_code else [CONTRACTS, COLUMNS]
+        self._not_checked(
+            skip, "the lists of contract results and column types: other rules applied"
+        )
         self._compare(again, record.basis.versions, skip, float(table.counts.sum()))
 
     def _counts_file(self, year: int, digest: str) -> Path:
         for name in (reader.counts_file(year), reader.superseded_file(year, digest)):
             path = self.release.folder / name
             if path.is_file() and manifests.sha256(path) == digest:
-                self.made.add(name)
+                self.made.setdefault(name, path)
                 return path
         raise ReleaseError(f"it rests on counts of {year} that the release does not hold")
 
@@ -186,41 +221,48 @@ class _Audit:
                 problem = "its carried figures rest on other years than the study's settings give"
                 self._differ(manifests.NAME, year, None, problem)
 
+    def _history(self) -> History:
+        if self.manifest.format == 1 or self.manifest.revisions is None:
+            return History()
+        return History.read(self.release.folder / reader.HISTORY)
+
     def _revisions(self, again: Path) -> None:
         if self.manifest.revisions is None:
             return
-        since = self.manifest.revisions.since
+        since, beside = self.manifest.revisions.since, self.release.folder.resolve().parent
+        for name in (reader.REVISIONS, reader.PREVIOUS_PUBLIC, reader.HISTORY):
+            self.made[name] = self.release.folder / name  # unless they are made below
         try:
-            last = Release.open(self.release.folder.resolve().parent / f"{since:04d}")
+            last = Release.open(beside / f"{since:04d}")
             before = last.series()
             shutil.copyfile(last.verified(reader.PUBLIC_SERIES), again / reader.PREVIOUS_PUBLIC)
         except ReleaseError:
             reason = f"release {since} is not beside this one, or not intact"
             self.findings.not_checked.append(f"the list of revisions: {reason}")
-            return
-        after = read_series(again / reader.INTERNAL_SERIES)
-        write_frame(revised_figures(before, after), again / reader.REVISIONS)
-        self._checked(f"the revisions since release {since}")
+        else:
+            after = read_series(again / reader.INTERNAL_SERIES)
+            write_frame(revised_figures(before, after), again / reader.REVISIONS)
+            self._checked(f"the revisions since release {since}")
+        if self.manifest.format > 1:
+            vouching.make_history(self.release, again, self.findings)
 
     def _reports(self, content: Content) -> None:
-        if self._changed(self.manifest.versions) - {"prefect", "python"}:
-            reason = "other versions draw them differently, so only their checksums were verified"
-            self.findings.not_checked.append(f"the reports, figures and data package: {reason}")
-            return
         from undercount.publishing.reports.write import write_reports
 
         again = self._folder("reports")
         content = tables.with_revisions(content, self.manifest, self.release.folder)
         write_reports(content, self.manifest.provenance(), again, local)
-        images = []
-        for name, checksum in manifests.checksums(again).items():
-            if name.endswith((".png", ".svg")) and checksum != self.manifest.files.get(name):
-                images.append(name)
-        self._compare(again, self.manifest.versions, [path.name for path in again.rglob("*.png")])
-        self._checked("the text of both reports, and the figures, by making them again")
-        if images:
-            reason = "this machine draws them differently, so compare them with the tables by eye"
-            self.findings.not_checked.append(f"{', '.join(images)}: {reason}")
+        self._compare(again, self.manifest.versions)
+        if self._is_alike(self.manifest.versions):
+            self._checked(
+                "the text and markup of both reports, and every chart, by making them again"
+            )
+        else:
+            self._checked("the figures in the public report, against the series")
+            self.findings.not_checked.append(
+                "the wording of the public files, the charts and the internal report: other "
+                "versions made them. Install those that the manifest lists to check these too"
+            )
 
     def _link(self, folder: Path, year: int, record: YearRecord) -> str:
         """Link a year again and compare, or say why that cannot be done."""
@@ -262,19 +304,20 @@ class _Audit:
         lists = {
             name for each in self.manifest.years.values() for name in each.basis.linking["lists"]
         }
-        variables = {*lists, *self.manifest.levels}
-        comparison = Comparison(variables, tolerance, "code" not in changed, people)
-        for path in sorted(again.rglob("*")):
+        settings = (each.basis.settings for each in self.manifest.years.values())
+        variables = {*lists, *self.manifest.levels, *(n for s in settings for n, _ in s["levels"])}
+        same_code, alike = "code" not in changed, self._is_alike(versions)
+        comparison = Comparison(variables, tolerance, same_code, people, formats.of(versions))
+        for path in sorted(each for each in again.rglob("*") if each.is_file()):
             name = path.relative_to(again).as_posix()
-            stored = self.release.folder / name
-            self.made.add(name)
-            if path.is_dir() or path.name in skip:
-                continue
-            if stored.is_file():
+            stored, self.made[name] = self.release.folder / name, path
+            if stored.is_file() and path.name not in skip:
                 with self._attempt(name, _year_of(name)):
-                    self._report(name, _year_of(name), comparison.files(stored, path))
-            elif comparison.same_code and name not in self.manifest.files:
-                self._differ(name, _year_of(name), None, "the file is missing")
+                    if drawn_files.is_drawn(name):
+                        found = drawn_files.mismatches(name, stored, path, alike)
+                    else:
+                        found = comparison.files(stored, path)
+                    self._report(name, _year_of(name), found)
 
     def _report(self, name: str, year: int | None, mismatches: Iterator[Mismatch]) -> None:
         for each in islice(mismatches, MOST_PER_FILE):
@@ -291,8 +334,10 @@ class _Audit:
         except OSError:
             if all((self.release.folder / each).is_file() for each in self.manifest.files):
                 raise  # a fault of this machine, not of the release
+            self.whole = False
             self._differ(name, year, None, "cannot be made again while files are missing")
         except Exception as error:
+            self.whole = False
             known = isinstance(error, InputError | ReleaseError)
             self._differ(
                 name, year, None, f"cannot be made again: {error if known else repr(error)}"
@@ -306,23 +351,24 @@ class _Audit:
     def _changed(self, versions: dict[str, str]) -> set[str]:
         return {name for name, stated in versions.items() if all_versions().get(name) != stated}
 
+    def _format_of(self, name: str) -> int:
+        record = self.manifest.years.get(_year_of(name) or 0)
+        return formats.of(record.basis.versions) if record else self.manifest.format
+
+    def _is_alike(self, versions: dict[str, str]) -> bool:
+        """Whether these versions write and draw as the installed ones do."""
+        return not self._changed(versions) - {"prefect", "python"}
+
+    def _not_checked(self, applies: object, line: str) -> None:
+        if applies and line not in self.findings.not_checked:
+            self.findings.not_checked.append(line)
+
     def _checked(self, what: str, years: list[int] | None = None) -> None:
         if years != []:
             self.findings.checked.append(f"{what}, for {listed(years)}" if years else what)
 
     def _differ(self, name: str, year: int | None, figure: str | None, problem: str) -> None:
         self.findings.differences.append(Difference(name, year, figure, problem))
-
-
-def _other_versions(manifest: manifests.Manifest) -> dict[str, OtherVersion]:
-    stated = [manifest.versions, *(record.basis.versions for record in manifest.years.values())]
-    installed = all_versions()
-    used = {name: sorted({each[name] for each in stated if name in each}) for name in stated[0]}
-    return {
-        name: OtherVersion(versions, installed.get(name))
-        for name, versions in used.items()
-        if versions != [installed.get(name)]
-    }
 
 
 def _year_of(name: str) -> int | None:

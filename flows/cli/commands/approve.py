@@ -1,0 +1,40 @@
+"""`undercount approve`: a person publishes a release."""
+
+from pathlib import Path
+
+from undercount.flows.cli import terminal
+from undercount.flows.cli.arguments import Flag
+from undercount.flows.steps import decisions
+from undercount.publishing.release import served
+
+
+def approve(
+    release: Path,
+    /,
+    *,
+    by: str,
+    key: Path | None = None,
+    reason: str = "",
+    accept_disclosure: Flag = False,
+) -> None:
+    """Audit a release, and record that it is published.
+
+    Parameters
+    ----------
+    release
+        The release's folder, such as out/releases/0001.
+    by
+        The name of the person who approves it.
+    key
+        A private SSH key to sign it with.
+    reason
+        A remark for the ledger.
+    accept_disclosure
+        Accept that the figures which it warns of can no longer be protected.
+    """
+    with terminal.progress() as progress:
+        store = decisions.approve(
+            release, by, reason, key, accept_disclosure, terminal.warn, progress
+        )
+    print(f"Release {int(release.resolve().name)} is approved{' and signed' * bool(key)}.")
+    print(f"In force: release {store.ledger().in_force}, in {store.folder / served.NAME}")

@@ -1,0 +1,59 @@
+"""`undercount status`: the releases, the years, and what needs a person."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from undercount.flows.cli import terminal
+from undercount.flows.cli.arguments import Flag
+from undercount.flows.steps.messages import listed
+from undercount.flows.steps.project import Project
+from undercount.flows.steps.status import StudyStatus, status_of
+
+NEEDS_A_PERSON = 1
+
+
+def status(study: Path, /, *, out: Path | None = None, json: Flag = False) -> int:
+    """Show the releases, the years, and what needs a person. Exits 1 where something does.
+
+    Parameters
+    ----------
+    study
+        The study file, or the folder that holds study.toml.
+    out
+        The output folder. The default is "out" beside the study file.
+    json
+        Print one JSON value.
+    """
+    found = status_of(Project(study, out))
+    if json:
+        terminal.print_json(asdict(found))
+    else:
+        _show(found)
+    return NEEDS_A_PERSON if found.attention else 0
+
+
+def _show(found: StudyStatus) -> None:
+    rows = [
+        [
+            each["release"],
+            "in force" if each["release"] == found.published else each["state"],
+            last["time"][:10],
+            last["by"],
+            " ".join((last["reason"] or each["history"][0]["reason"]).split()),
+        ]
+        for each in found.releases
+        for last in each["history"][-1:]
+    ]
+    if rows:
+        terminal.show_table(["release", "state", "since", "by", "reason"], rows, left=5)
+    print("" if rows else "There is no release yet.")
+    alike: dict[str, list[int]] = {}
+    for year in found.years:
+        state = ("published" if year["published"] else "not published") + ", final" * year["final"]
+        next_run = f" A run would {year['next_run']}." if year["next_run"] else ""
+        alike.setdefault(f"{state}.{next_run}", []).append(year["year"])
+    for text, years in alike.items():
+        print(f"{listed(years)}: {text}")
+    print("\nNeeds a person:" if found.attention else "\nNothing needs a person.")
+    for line in found.attention:
+        print(f"  {line}")

@@ -1,0 +1,28 @@
+"""`undercount withdraw`: reject a draft, or take a published release back."""
+
+from pathlib import Path
+
+from undercount.flows.cli import terminal
+from undercount.flows.steps import decisions
+from undercount.publishing.release import served
+
+
+def withdraw(release: Path, /, *, by: str, reason: str) -> None:
+    """Reject a draft, or take a published release back. Nothing is deleted.
+
+    Parameters
+    ----------
+    release
+        The release's folder, such as out/releases/0002.
+    by
+        The name of the person who withdraws it.
+    reason
+        Why. The ledger keeps it, and the public does not see it.
+    """
+    store, number = decisions.withdraw(release, by, reason, terminal.warn), release.resolve().name
+    ledger = store.ledger()
+    print(f"Release {int(number)} is withdrawn.")
+    in_force = f"release {ledger.in_force}" if ledger.in_force else "nothing"
+    print(f"In force: {in_force}, in {store.folder / served.NAME}")
+    if int(number) in ledger.to_correct:
+        print("The public has seen it, so the next release will say that it corrects it.")

@@ -1,0 +1,114 @@
+"""How a run is heard: in Prefect's log and state, on the terminal, and in messages.
+
+Prefect's store and a mailbox are less protected than a release, so they get no count under the
+threshold. The terminal gets every word.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from prefect import get_run_logger
+from prefect.states import Completed, Failed, State
+
+from undercount.data_contracts.errors import DatabaseDown, InputError, can_pass
+from undercount.data_contracts.study.sections import Publish
+from undercount.estimators.errors import InvalidInput
+from undercount.flows.orchestration import artifacts, notifications, prefect_setup
+from undercount.flows.steps.attention import discreet, overdue
+from undercount.flows.steps.messages import listed
+from undercount.flows.steps.project import Project
+from undercount.flows.steps.run import Outcome
+from undercount.flows.steps.status import ledger_attention, release_attention
+from undercount.publishing.errors import ReleaseError
+from undercount.publishing.release.ledger import DRAFT
+
+_FORESEEN = (DatabaseDown, InputError, InvalidInput, ReleaseError, OSError)
+
+
+class RunFailed(Exception):
+    """All that Prefect is told of an error, since it logs, stores and pickles what it gets."""
+
+    may_pass = False
+
+
+class Reporter:
+    """One run's voice. It knows the study once that has been read."""
+
+    def __init__(self, study: str, out: str | None) -> None:
+        self.name, self.out = study, Path(out) if out else None
+        self.threshold = Publish().threshold
+        self.overdue: list[str] = []
+
+    def meet(self, project: Project) -> None:
+        self.name, self.out = project.study.name, project.store.folder
+        self.threshold = project.study.publish.threshold
+
+    def warn(self, text: str, on_terminal: bool = True) -> None:
+        get_run_logger().warning(discreet(text, self.threshold))
+        if on_terminal:
+            prefect_setup.listener.get().notice(text)
+
+    @contextmanager
+    def discreetly(self) -> Iterator[None]:
+        """Keep a foreseen error for the terminal, and give Prefect a RunFailed in its place."""
+        try:
+            yield
+        except _FORESEEN as error:
+            prefect_setup.listener.get().error = error
+            failure = RunFailed(discreet(str(error), self.threshold))
+            failure.may_pass = _may_pass(error)
+            raise failure from None
+
+    def failed(self, error: Exception) -> None:
+        why = (
+            str(error) if isinstance(error, RunFailed) else f"{type(error).__name__}: see its log."
+        )
+        self._send("the run failed", [*why.splitlines(), *self.overdue])
+
+    def ended(self, project: Project, outcome: Outcome) -> State[Any]:
+        """Nothing here may fail the run, since its release exists."""
+        release, ledger = outcome.release, project.store.ledger()
+        is_draft = ledger.states[release.number] == DRAFT
+        late = overdue(project.study, release)
+        # A published release's own warnings are told when it is made, and not every week after.
+        own = list(release_attention(ledger, release)) if outcome.published or is_draft else []
+        lines = [*own, *outcome.troubles, *late]
+        for line in lines:
+            get_run_logger().warning(line)
+        for line in late:
+            prefect_setup.listener.get().notice(line)
+        waiting = list(ledger_attention(ledger))
+        for warning in artifacts.show_release(release, is_draft, lines):
+            self.warn(warning)
+
+        said = (
+            f"Release {release.number} is a draft"
+            if is_draft
+            else f"Published release {release.number}"
+        )
+        said = said if outcome.published else f"Nothing has changed since release {release.number}"
+        get_run_logger().info(f"{said}: {release.folder}")
+        if years := outcome.without_estimate:
+            lines.insert(0, f"No estimator has an estimate for {listed(years)}.")
+        if lines or waiting:
+            subject = "needs attention" if lines or not is_draft else "a draft waits for approval"
+            self._send(subject, [f"{said}.", *lines, *waiting])
+        if years:
+            return Failed(name="No estimate", message=f"{said}. {lines[0]}")
+        name = "Needs attention" if lines or (waiting and not is_draft) else "Completed"
+        if is_draft:
+            name = "Draft, needs attention" if lines else "Draft"
+        return Completed(name=name, message=f"{said}.", data=str(release.folder))
+
+    def _send(self, subject: str, lines: list[str]) -> None:
+        prefect_setup.listener.get().notified = True
+        for warning in notifications.notify(f"undercount, {self.name}: {subject}", lines, self.out):
+            self.warn(warning)
+
+
+def _may_pass(error: BaseException | None) -> bool:
+    while isinstance(error, Exception) and not isinstance(error, OSError):
+        error = error.__context__  # a stage rewords the system's error
+    return can_pass(error)

@@ -1,0 +1,52 @@
+"""What an audit says."""
+
+from dataclasses import dataclass, field
+
+from undercount.flows.steps.versions import all_versions
+from undercount.publishing.comparison.revisions import LAST_DIGITS
+from undercount.publishing.release.manifest import Manifest
+
+SAME_VERSIONS = LAST_DIGITS
+OTHER_VERSIONS = 1e-6
+
+
+@dataclass(frozen=True)
+class Difference:
+    file: str
+    year: int | None
+    figure: str | None
+    problem: str
+
+    def __str__(self) -> str:
+        place = [self.file, self.year and f"year {self.year}", self.figure]
+        return f"{', '.join(map(str, filter(None, place)))}: {self.problem}"
+
+
+@dataclass(frozen=True)
+class OtherVersion:
+    """A reused year may be older than its release, so a release can rest on several versions."""
+
+    release: list[str]
+    installed: str | None
+
+
+@dataclass
+class AuditReport:
+    tolerance: float = SAME_VERSIONS
+    versions: dict[str, OtherVersion] = field(default_factory=dict)
+    checked: list[str] = field(default_factory=list)
+    not_checked: list[str] = field(default_factory=list)
+    differences: list[Difference] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    repairable: list[str] = field(default_factory=list)  # can be made again to their checksums
+
+
+def other_versions(manifest: Manifest) -> dict[str, OtherVersion]:
+    stated = [manifest.versions, *(record.basis.versions for record in manifest.years.values())]
+    installed = all_versions()
+    used = {name: sorted({each[name] for each in stated if name in each}) for name in stated[0]}
+    return {
+        name: OtherVersion(versions, installed.get(name))
+        for name, versions in used.items()
+        if versions != [installed.get(name)]
+    }

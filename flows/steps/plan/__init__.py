@@ -1,0 +1,1 @@
+"""Deciding what a run computes and what it reuses."""

@@ -1,0 +1,94 @@
+"""What a run will do, and why."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from undercount.data_contracts.study.sections import Publish
+from undercount.data_contracts.study.study import Study
+from undercount.flows.steps.plan.series import SeriesPlan, SeriesYear, plan_series
+from undercount.publishing.release.ledger import DRAFT, Ledger
+from undercount.publishing.release.manifest import Basis, YearRecord
+from undercount.publishing.release.reader import Release, counts_file
+
+
+@dataclass(frozen=True)
+class YearPlan:
+    """What a run does with one year.
+
+    action    "link" computes it from its files, "recompute" from the counts that a release
+              stored, and "reuse" copies it from that release
+    basis     what would decide its figures if it were computed now
+    released  the latest release that holds the year
+    missing   the files that it lacks
+    held      "final" or "not asked for", if it must stay as it was released
+    """
+
+    year: int
+    action: Literal["link", "recompute", "reuse"]
+    why: str
+    basis: Basis
+    released: Release | None
+    missing: Sequence[str]
+    held: str = ""
+
+    @property
+    def source(self) -> Release:
+        assert self.released is not None
+        return self.released
+
+    @property
+    def record(self) -> YearRecord:
+        return self.source.manifest.years[self.year]
+
+
+@dataclass
+class RunPlan:
+    """
+    latest  the latest release that is not withdrawn, which years are reused from
+    seen    the releases that the public saw, the latest first. Revisions are against that one.
+    """
+
+    ledger: Ledger
+    latest: Release | None
+    seen: list[Release]
+    years: dict[int, YearPlan] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+    @property
+    def computed(self) -> list[int]:
+        return [year for year, plan in self.years.items() if plan.action != "reuse"]
+
+    @property
+    def reused(self) -> list[int]:
+        return [year for year, plan in self.years.items() if plan.action == "reuse"]
+
+    def series(self, study: Study, counts: Mapping[int, str] | None = None) -> SeriesPlan:
+        """`counts` holds the SHA-256 of each computed year's. Until then they count as new."""
+        years = {}
+        for year, plan in self.years.items():
+            if plan.action == "reuse":
+                record, digest = plan.record, plan.source.manifest.files[counts_file(year)]
+                years[year] = SeriesYear(record.basis, digest, record.series_basis, held=plan.held)
+            else:
+                years[year] = SeriesYear(plan.basis, (counts or {}).get(year, ""), computed=True)
+        return plan_series(study.model.model_dump(), years)
+
+    def publishes(self, study: Study, texts: dict[str, Any]) -> bool:
+        """Whether a release would differ from the latest one."""
+        if self.latest is None or self.computed or self.series(study).anew:
+            return True
+        last, settings = self.latest.manifest, study.resolved()
+        publish = Publish().model_dump() | last.study["publish"]
+        is_draft = self.ledger.states[last.release] == DRAFT
+        return (
+            (self.ledger.is_outdated(last) if is_draft else bool(self.ledger.to_correct))
+            or list(last.years) != self.reused
+            or last.texts != texts
+            or any(last.study[key] != settings[key] for key in ("name", "title"))
+            or any(
+                settings["publish"][key] != old for key, old in publish.items() if key != "approval"
+            )
+            or (is_draft and not study.publish.approval)
+        )

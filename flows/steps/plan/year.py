@@ -1,0 +1,189 @@
+"""Deciding whether a run links one year, computes it from stored counts, or reuses it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.inputs.deliveries import all_gone, input_digests
+from undercount.data_contracts.study.sections import OpenYears
+from undercount.data_contracts.study.study import Study
+from undercount.flows.steps.plan.plans import RunPlan, YearPlan
+from undercount.flows.steps.project import estimation_settings
+from undercount.flows.steps.versions import numerical_versions
+from undercount.publishing.comparison.revisions import basis_causes, changed_keys, describe
+from undercount.publishing.release.ledger import WITHDRAWN, Ledger
+from undercount.publishing.release.manifest import Basis
+from undercount.publishing.release.reader import Release
+
+
+def plan_year(
+    plan: RunPlan,
+    study: Study,
+    year: int,
+    missing: list[str],
+    released: Release | None,
+    requested: Sequence[int],
+) -> None:
+    if released is None and missing and year in study.final:
+        raise InputError(
+            f"{year} is final, but no release holds it and it lacks {', '.join(missing)}. Restore "
+            "the output folder from a backup, or name it with --out. To start a series without "
+            f"{year}, take it out of `final` and `years`."
+        )
+    if released is None and year not in requested:
+        if missing and isinstance(study.years, OpenYears):
+            plan.warnings.append(f"{year} is not published: it lacks {', '.join(missing)}.")
+            return
+        if requested:
+            plan.warnings.append(f"{year} is in no release yet, and --year leaves it out.")
+            return
+    lists = study.in_year(year).lists
+    if len(lists) < 2:
+        raise InputError(
+            f"{year} has {len(lists)} of the registers, and needs two. Correct `first_year` and "
+            f"`last_year`, or take {year} out of `years`."
+        )
+    basis = Basis(
+        inputs={} if missing else input_digests(study, year),
+        linking=study.link_settings(year),
+        settings=estimation_settings(study, lists),
+        versions=numerical_versions(),
+    )
+    # If files are missing, linking will name them together with the year's other faults.
+    fresh = YearPlan(year, "link", "not released yet", basis, released, missing)
+    if released is None:
+        plan.years[year] = fresh
+    elif plan.ledger.states[released.number] == WITHDRAWN:
+        plan.years[year] = _after_withdrawal(plan, study, fresh)
+    else:
+        plan.years[year] = _revisit(plan, study, fresh, requested)
+
+
+def _after_withdrawal(plan: RunPlan, study: Study, fresh: YearPlan) -> YearPlan:
+    """For a year that only withdrawn releases hold. Their counts serve if nothing else can."""
+    why = f"release {fresh.source.number} was withdrawn"
+    if not (fresh.missing and all_gone(study, fresh.year)):
+        return replace(fresh, why=why)
+    plan.warnings.append(f"{_without_files(fresh)} That release was withdrawn.")
+    if _other_strata(study, fresh) and fresh.record.computed_in != fresh.source.number:
+        return replace(fresh, action="reuse", why="it has other levels", held="final")
+    _require_same_strata(study, fresh)
+    return replace(fresh, action="recompute", why=why, basis=_on_stored_counts(study, fresh))
+
+
+def _on_stored_counts(study: Study, fresh: YearPlan) -> Basis:
+    old = fresh.record.basis
+    settings = estimation_settings(study, old.linking["lists"])
+    return fresh.basis.model_copy(
+        update={"inputs": old.inputs, "linking": old.linking, "settings": settings}
+    )
+
+
+def _revisit(plan: RunPlan, study: Study, fresh: YearPlan, requested: Sequence[int]) -> YearPlan:
+    """The plan for a year that a release holds already."""
+    year, old, basis, missing = fresh.year, fresh.record.basis, fresh.basis, fresh.missing
+    held = year not in requested and (bool(requested) or year in study.final)
+    destroyed = bool(missing) and all_gone(study, year)
+    if destroyed:
+        plan.warnings.append(_without_files(fresh))
+        basis = _on_stored_counts(study, fresh)
+    elif missing and held:
+        plan.warnings.append(f"{year} lacks {', '.join(missing)}, and stays as it was released.")
+        basis = basis.model_copy(update={"inputs": old.inputs})
+    elif missing:
+        raise InputError(
+            f"{year} lacks {', '.join(missing)}, while its other files are there. Restore what is "
+            f"missing, or add {year} to `final` to keep it as it was released. A register that "
+            "starts later or has ended takes `first_year` or `last_year`."
+        )
+
+    if (destroyed or held) and year not in requested and (other := _other_strata(study, fresh)):
+        plan.warnings.append(
+            f"{year} was released with other levels of {', '.join(other)}. It keeps its total and "
+            "the margins that do not depend on that. Check that the total still covers the same "
+            "people as in the other years."
+        )
+        hold = "final" if destroyed or year in study.final else "not asked for"
+        return replace(fresh, action="reuse", why="it has other levels", basis=basis, held=hold)
+    if destroyed:
+        _require_same_strata(study, fresh)
+    elif not held:
+        plan.warnings += _other_lists(study, fresh, year in requested)
+
+    changed = describe(basis_causes(old, basis))
+    if not held and not changed and _is_tainted(plan.ledger, fresh):
+        changed = f"release {fresh.record.computed_in}, which computed it, was withdrawn"
+    if held and changed:
+        plan.warnings.append(
+            f"{year} is out of date ({changed}) and stays as it was released. "
+            f"To recompute it, run with --year {year}."
+        )
+    if held or not (changed or year in requested):
+        hold = "" if not held else "final" if year in study.final else "not asked for"
+        why = hold if changed else "unchanged"
+        return replace(fresh, action="reuse", why=why, basis=basis, held=hold)
+    why = changed or "asked for with --year"
+    if changed and fresh.source is not plan.latest:  # so the list of revisions will not have it
+        plan.warnings.append(
+            f"{year} returns to the series, and may differ from release {fresh.source.number} "
+            f"({changed}). `undercount diff` shows how."
+        )
+    return replace(fresh, action="recompute" if destroyed else "link", why=why, basis=basis)
+
+
+def _without_files(fresh: YearPlan) -> str:
+    note = (
+        f"{fresh.year}: its files are gone, so it rests on the stored counts of release "
+        f"{fresh.source.number}."
+    )
+    keys = [key for key, _, _ in changed_keys(fresh.record.basis.linking, fresh.basis.linking)]
+    return f"{note} The change to {', '.join(keys)} cannot apply to them." if keys else note
+
+
+def _is_tainted(ledger: Ledger, fresh: YearPlan) -> bool:
+    """Whether a withdrawn release computed it, and nobody has published it knowingly since."""
+    maker = fresh.record.computed_in
+    return ledger.states.get(maker) == WITHDRAWN and not ledger.published_after_withdrawal(
+        fresh.source.number, maker
+    )
+
+
+def _other_lists(study: Study, fresh: YearPlan, requested: bool) -> Iterator[str]:
+    """A released year gains or loses a list only where the study says so of that year."""
+    year, old, new = fresh.year, fresh.record.basis.linking["lists"], fresh.basis.linking["lists"]
+    for name in (name for name in [*old, *new] if (name in old) != (name in new)):
+        register, lost = study.registers.get(name), name in old
+        if study.counts and not requested:
+            remedy = f"If you mean that, run with --year {year}. If not, add {year} to `final`."
+        elif study.counts or (register and (lost or register.first_year)):
+            yield f"{year} {'loses' if lost else 'gains'} the list {name} since it was released."
+            continue
+        elif lost:
+            remedy = (
+                f"Put [registers.{name}] back, with the `last_year` that it served. Only a "
+                f"`last_year` before {year} takes it out of that year."
+            )
+        else:
+            remedy = f"Give [registers.{name}] a `first_year`: {year} or earlier if you mean that."
+        raise InputError(
+            f"{year} was released {'with' if lost else 'without'} the list {name}, and would now "
+            f"be computed {'without' if lost else 'with'} it. {remedy}"
+        )
+
+
+def _other_strata(study: Study, fresh: YearPlan) -> list[str]:
+    """The covariates that the stored year lacks, or has otherwise."""
+    before, now = (
+        {name: sorted(each) for name, each in levels.items()}
+        for levels in (dict(fresh.record.basis.settings["levels"]), study.levels)
+    )
+    return [name for name, _, _ in changed_keys(before, now)]
+
+
+def _require_same_strata(study: Study, fresh: YearPlan) -> None:
+    if other := _other_strata(study, fresh):
+        raise InputError(
+            f"{fresh.year} cannot be computed again: its registers are gone, and its stored counts "
+            f"have other levels of {', '.join(other)} than the study has now. Leave it as it was "
+            "released, or undo the change for one run."
+        )

@@ -1,0 +1,98 @@
+"""Where a study stands: its releases, its years, and what needs a person."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from undercount.data_contracts.errors import DatabaseDown, InputError
+from undercount.flows.steps.attention import discreet, overdue
+from undercount.flows.steps.plan.study import plan_run
+from undercount.flows.steps.project import Project
+from undercount.publishing.disclosure.proof import exposure_warnings
+from undercount.publishing.errors import ReleaseError
+from undercount.publishing.release import served
+from undercount.publishing.release.ledger import DRAFT, WITHDRAWN, Ledger
+from undercount.publishing.release.reader import Release
+from undercount.publishing.release.store import Store
+
+_NEXT = {"link": "compute", "recompute": "compute from stored counts", "reuse": "reuse"}
+
+
+@dataclass(frozen=True)
+class StudyStatus:
+    """The keys of `status --json`."""
+
+    published: int | None
+    releases: list[dict[str, Any]]
+    years: list[dict[str, Any]]
+    attention: list[str]
+
+
+def status_of(project: Project) -> StudyStatus:
+    store, study = project.store, project.study
+    ledger = store.ledger()
+    standing = [number for number, state in ledger.states.items() if state != WITHDRAWN]
+    latest, in_force = (
+        store.open(number, needed=False) if number else None
+        for number in (max(standing, default=None), ledger.in_force)
+    )
+    try:
+        plan = plan_run(study, store)
+        faults, planned = plan.faults, plan.years
+    except (DatabaseDown, InputError, ReleaseError) as error:
+        faults, planned = [str(error)], {}
+    public = in_force.manifest.years if in_force else {}
+    years = [
+        {
+            "year": year,
+            "published": year in public,
+            "final": year in study.final,
+            "next_run": f"{_NEXT[own.action]}: {own.why}" if (own := planned.get(year)) else None,
+        }
+        for year in sorted({*planned, *public})
+    ]
+    attention = [
+        *(discreet(f"A run would stop: {fault}", study.publish.threshold) for fault in faults),
+        *ledger_attention(ledger),
+        *(release_attention(ledger, latest) if latest else ()),
+        *overdue(study, latest),
+        *_damage(store, [latest, in_force]),
+    ]
+    releases = [_release(ledger, number) for number in ledger.states]
+    return StudyStatus(ledger.in_force, releases, years, list(dict.fromkeys(attention)))
+
+
+def ledger_attention(ledger: Ledger) -> Iterator[str]:
+    for number in (number for number, state in ledger.states.items() if state == DRAFT):
+        if number < max(ledger.seen, default=0):
+            yield f"Release {number} is a draft, and a later one was published. Withdraw it."
+        else:
+            yield f"Release {number} waits for approval."
+    for number in ledger.to_correct:
+        yield f"Release {number} was published and withdrawn, and no correction is published yet."
+
+
+def release_attention(ledger: Ledger, release: Release) -> Iterator[str]:
+    """Approving a release acknowledges its warnings, but not what it discloses."""
+    number, manifest = release.number, release.manifest
+    if not any(entry.event == "approved" for entry in ledger.of(number)):
+        yield from (f"Release {number}, {line}" for line in manifest.attention)
+    exposed = [each for each in manifest.exposed if each not in ledger.accepted]
+    yield from (f"Release {number}, {line}" for line in exposure_warnings(exposed))
+    if ledger.states[number] == DRAFT and ledger.is_outdated(manifest):
+        yield f"Release {number} can no longer be approved. Withdraw it, and run again."
+
+
+def _damage(store: Store, releases: list[Release | None]) -> Iterator[str]:
+    for release in filter(None, releases):
+        if set(release.faults().values()) - {"litter"}:
+            yield f'Release {release.number} is not as it was made. Run "undercount audit" on it.'
+    # An output folder from before the ledger gets its served folder at the next run.
+    if Ledger.read(store.folder).entries and not served.is_served(store.folder, releases[-1]):
+        yield f"{store.folder / served.NAME} does not hold the release in force. A run mends that."
+
+
+def _release(ledger: Ledger, number: int) -> dict[str, Any]:
+    entries = ledger.of(number)
+    history = [each.model_dump(include={"event", "time", "by", "reason"}) for each in entries]
+    return {"release": number, "state": ledger.states[number], "history": history}
