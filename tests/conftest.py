@@ -16,7 +16,9 @@ SLOW = (
 
 def pytest_configure(config):
     if not hasattr(config, "workerinput"):  # the workers of xdist inherit this
-        for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+        for name in [
+            name for name in os.environ if name.startswith(("PREFECT_", "UNDERCOUNT_NOTIFY"))
+        ]:
             del os.environ[name]
         home = os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="undercount-tests-")
         config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))

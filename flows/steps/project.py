@@ -66,7 +66,7 @@ def _for_fewer_lists(
     """Without the terms that name a list which the year lacks, or hold all that it has."""
     grid, known = make_grid(study.lists, study.levels), {*lists, *study.levels}
     for key in ("formula", "impute_with"):
-        if written := settings["model"][key]:
+        if (written := settings["model"][key]) and not _suits(written, lists, study):
             terms = sorted(formulas.parse_model(grid, written, key), key=lambda t: (len(t), t))
             named = (formulas.named(grid, term) for term in terms if term)
             kept = (each for each in named if set(each) <= known and not set(lists) <= set(each))
@@ -77,6 +77,14 @@ def _for_fewer_lists(
         if set(formulas.named(grid, formulas.written_terms(grid, each["term"], "")[0])) <= known
     ]
     return settings
+
+
+def _suits(formula: str, lists: Sequence[str], study: Study) -> bool:
+    try:
+        formulas.parse_model(make_grid(lists, study.levels), formula, "")
+    except InvalidInput:
+        return False
+    return True
 
 
 def _all_settings(study: Study) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.publishing.disclosure.public_tables import INTERVALS, PUBLISHED, SUPPRESSED
 from undercount.publishing.exports import sdmx
+from undercount.publishing.exports.xlsx import CREATED
 from undercount.publishing.language.texts import Texts
 from undercount.publishing.release.content import Content
 
@@ -50,7 +51,7 @@ def write_structure(content: Content, texts: Texts, path: Path) -> None:
         agency=sdmx.agency(content),
         flow=sdmx.dataflow(content),
         version=sdmx.VERSION,
-        prepared=content.date or "2000-01-01T00:00:00+00:00",
+        prepared=CREATED.isoformat(),
         language=texts.language,
         title=say("title", title=content.title),
         dimensions=dimensions,

@@ -115,6 +115,12 @@ class Office:
         path = self.register(year, name)
         path.write_text("".join(path.read_text().splitlines(keepends=True)[:-30]))
 
+    def break_identifiers(self, year):
+        """Half of care no longer links, which inflates the estimate."""
+        lines = self.register(year, "care").read_text().splitlines(keepends=True)
+        broken = "".join(lines[250:]).replace(f"ZQX{year}", "ZQX1000")
+        self.register(year, "care").write_text("".join(lines[:250]) + broken)
+
     def destroy(self, *years):
         for year in years:
             shutil.rmtree(self.register(year, "care").parent)

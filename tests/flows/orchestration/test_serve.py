@@ -1,11 +1,20 @@
 """A deployment on a real `prefect server start`, with a scheduled run that fires."""
 
+import base64
 import json
-from contextlib import suppress
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing, suppress
+from pathlib import Path
 
 import faults
 import httpx
 import pytest
+from listeners import mailbox
+from playwright.sync_api import sync_playwright
 from runs import (
     IDENTIFIER,
     background,
@@ -16,10 +25,23 @@ from runs import (
     wait_for,
 )
 
+PASSWORD = "office:a password"
+DEPLOY = Path(__file__).parents[3] / "examples/deploy"
+LEVEL = "![x](/picture.png) [y](/link) <b>z</b>"
+
 
 class Api:
-    def __init__(self, port):
-        self.url = f"http://127.0.0.1:{port}/api"
+    def __init__(self, port, home=None):
+        self.url, self.home = f"http://127.0.0.1:{port}/api", home
+        self.environment = {
+            "PREFECT_HOME": str(home),
+            "PREFECT_API_URL": self.url,
+            "PREFECT_API_AUTH_STRING": PASSWORD,
+            "PREFECT_SERVER_API_AUTH_STRING": PASSWORD,
+            "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO",
+            "PREFECT_RUNNER_POLL_FREQUENCY": "1",
+            "PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS": "1",
+        }
 
     def up(self):
         with suppress(httpx.TransportError):
@@ -29,7 +51,8 @@ class Api:
         """503 means that the server's database is busy. Prefect's own client asks again too."""
 
         def taken():
-            answer = httpx.post(f"{self.url}/{path}", json=body, trust_env=False, timeout=60)
+            known = {"trust_env": False, "timeout": 60, "auth": tuple(PASSWORD.split(":"))}
+            answer = httpx.post(f"{self.url}/{path}", json=body, **known)
             return None if answer.status_code == 503 else answer
 
         return wait_for(taken, seconds=60, pause=0.5).raise_for_status().json()
@@ -37,67 +60,123 @@ class Api:
     def find(self, what):
         return self.post(f"{what}/filter")
 
-    def states(self):
-        return {run["state_type"] for run in self.find("flow_runs")}
+    def deployment(self, name):
+        return next((each["id"] for each in self.find("deployments") if each["name"] == name), None)
 
-    def ended(self, scheduled):
-        runs = [run for run in self.find("flow_runs") if run["deployment_id"] and run["end_time"]]
-        return [run for run in runs if run["auto_scheduled"] == scheduled]
+    def runs(self, deployment):
+        return [run for run in self.find("flow_runs") if run["deployment_id"] == deployment]
+
+    def ended(self, deployment):
+        ended = [run for run in self.runs(deployment) if run["end_time"]]
+        return sorted(ended, key=lambda run: run["end_time"])
+
+    def page_of(self, path, text):
+        """What a browser shows there, once it shows `text`. Only this server can be reached."""
+        with sync_playwright() as driver:
+            page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+            site = self.url.removesuffix("/api")
+            page.route(lambda url: not url.startswith(site), lambda route: route.abort())
+            secret = base64.b64encode(PASSWORD.encode()).decode()
+            page.add_init_script(f"localStorage.setItem('prefect-password', '{secret}')")
+            page.goto(f"{site}/{path}")
+            page.get_by_text(text).first.wait_for(state="attached", timeout=90_000)
+            page.screenshot(path=self.home / f"{path.partition('/')[0]}.png")
+            return page.locator("body").inner_text(), page.locator(
+                "[src*=picture], [href$=link]"
+            ).count()
 
 
-def test_a_scheduled_run_picks_up_a_new_year_and_a_rerun_starts_from_prefect(office, tmp_path):
-    office.edit("[2019, 2020, 2021]", "{ from = 2019 }")
-    office.deliver(2022)
-    office.deliver(2023, lists=["care"])
-    port, home, log = free_port(), tmp_path / "prefect", tmp_path / "log"
-    api = Api(port)
-    environment = {
-        "PREFECT_HOME": str(home),
-        "PREFECT_API_URL": api.url,
-        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "INFO",
-        "PREFECT_RUNNER_POLL_FREQUENCY": "1",
-        "PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS": "1",
-    }
-    server = ("-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui")
-    # The sixth field holds seconds, which spares a wait for the whole minute.
-    serve = ("-m", "undercount.flows", "serve", office.study, "--cron", "* * * * * */15")
-    with background(*server, log=log, **environment):
+@pytest.fixture(scope="module")
+def api(tmp_path_factory):
+    port, home = free_port(), tmp_path_factory.mktemp("prefect")
+    api = Api(port, home)
+    server = ("-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", port)
+    with background(*server, log=home / "log", **api.environment):
         wait_for(api.up)
-        with background(*serve, log=log, **environment):
-            (deployment,) = wait_for(lambda: api.find("deployments"), pause=0.5)
-            wait_for(lambda: api.states() - {"SCHEDULED"}, pause=0.2)
-            api.post(f"deployments/{deployment['id']}/pause_deployment")
-            scheduled, *_ = wait_for(lambda: api.ended(scheduled=True), pause=0.5)
-            parameters = {"year": 2020, "reason": "Asked for by the auditor"}
-            api.post(f"deployments/{deployment['id']}/create_flow_run", parameters=parameters)
-            (by_hand,) = wait_for(lambda: api.ended(scheduled=False), pause=0.5)
-        assert [run["state_type"] for run in (scheduled, by_hand)] == ["COMPLETED"] * 2
-        assert deployment["parameter_openapi_schema"]["properties"].keys() >= {"year", "reason"}
-        assert {"2020", "2022"} < {run["name"] for run in api.find("flow_runs")}
-        stages = {"plan", "link", "impute", "select", "estimate", "publish"}
-        wait_for(lambda: {run["name"].split("-")[0] for run in api.find("task_runs")} > stages)
-        assert any(
-            "2023 is not published: it lacks" in each["message"] for each in api.find("logs")
-        )
-        shown = {
-            each["key"]: json.loads(each["data"])
-            for each in api.find("artifacts")
-            if each["flow_run_id"] == by_hand["id"]
-        }
+        yield api
 
-    states = [
-        {year: each["state"] for year, each in office.manifest(n)["years"].items()} for n in (2, 3)
+
+def test_a_broken_delivery_that_falls_due_while_serve_is_stopped_is_heard(api, office, tmp_path):
+    office.edit("[2019, 2020, 2021]", "{ from = 2019 }")
+    office.edit('"woman"]', f'"{LEVEL}"]\nrecode = {{ woman = "{LEVEL}" }}')
+    office.deliver(2022)
+    office.break_identifiers(2022)
+    office.deliver(2023, lists=["care"])
+    log, serve = (
+        tmp_path / "log",
+        ("-m", "undercount.flows", "serve", office.study, "--cron", "0 6 1 1 *"),
+    )
+    with background(*serve, log=log, **api.environment):
+        deployment = wait_for(lambda: api.deployment("small"), pause=0.5)
+        wait_for(lambda: api.runs(deployment) and "polling" in log.read_text(), pause=0.5)
+    assert api.runs(deployment)  # a stop that paused the schedule would have deleted these
+    first = min(api.runs(deployment), key=lambda run: run["expected_start_time"])
+    with closing(sqlite3.connect(api.home / "prefect.db", timeout=60)) as database, database:
+        past = "2020-01-01 06:00:00.000000"  # the day comes, and passes
+        dates = "expected_start_time = ?, next_scheduled_start_time = ?"
+        database.execute(f"UPDATE flow_run SET {dates} WHERE id = ?", [past, past, first["id"]])
+
+    with (
+        mailbox() as (address, mails),
+        background(*serve, log=log, UNDERCOUNT_NOTIFY=address, **api.environment),
+    ):
+        (scheduled,) = wait_for(lambda: api.ended(deployment), pause=0.5)
+        parameters = {"year": 2020, "reason": "Asked for by the auditor"}
+        api.post(f"deployments/{deployment}/create_flow_run", parameters=parameters)
+        (by_hand,) = wait_for(lambda: api.ended(deployment)[1:], pause=0.5)
+    assert scheduled["id"] == first["id"]
+    assert [
+        (run["name"], run["state_type"], run["state_name"]) for run in (scheduled, by_hand)
+    ] == [
+        ("small: 2019 to 2022", "COMPLETED", "Needs attention"),
+        ("small: 2020", "COMPLETED", "Completed"),
     ]
-    assert [[year for year in each if each[year] == "computed"] for each in states] == [
-        ["2022"],
-        ["2020"],
-    ]
+    assert "2022: the ml total is" in mails[0]
+    assert {"small 2020", "small 2022"} < {run["name"] for run in api.find("flow_runs")}
+    stages = {"plan", "link", "impute", "select", "estimate", "publish"}
+    wait_for(lambda: {run["name"].split("-")[0] for run in api.find("task_runs")} >= stages)
+    logged = [each["message"] for each in api.post("logs/filter", logs={"level": {"ge_": 30}})]
+    assert all(
+        any(text in line for line in logged) for text in ("2023 is not published", "2022: the ml")
+    )
     assert office.manifest(3)["reason"] == "Asked for by the auditor"
-    assert shown["small-series"] == office.series(3, "public").to_dict("records")
-    assert {tuple(row) for row in shown["small-contracts"]} == {("year", "stage", "rule", "passed")}
-    assert all(row["passed"] for row in shown["small-contracts"])
-    assert not files_with_identifiers(home, office.out)
+
+    shown = {
+        each["key"]: each for each in api.find("artifacts") if each["flow_run_id"] == first["id"]
+    }
+    assert shown.keys() == {"small-attention", "small-series", "small-contracts"}
+    assert all(row["passed"] for row in json.loads(shown["small-contracts"]["data"]))
+    assert (
+        "small: 2019 to 2022" in api.page_of(f"runs/flow-run/{first['id']}", "Needs attention")[0]
+    )
+    text, rendered = api.page_of(f"artifacts/artifact/{shown['small-series']['id']}", "chapman")
+    assert (LEVEL in text, rendered) == (True, 0)
+    assert not files_with_identifiers(api.home, office.out)
     assert not IDENTIFIER.search(log.read_bytes())
+
+
+def test_the_example_deploys_to_a_work_pool(api, office):
+    example = (DEPLOY / "prefect.yaml").read_text(encoding="utf-8")
+    (office.folder / "prefect.yaml").write_text(example.replace("/srv/study", str(office.folder)))
+    office.edit("round_to = 1", "approval = true\nround_to = 10")
+    for command in ("work-pool create --type process undercount", "--no-prompt deploy --all"):
+        with background(
+            "-m", "prefect", *command.split(), log=office.folder / "log", **api.environment
+        ) as run:
+            assert run.wait(200) == 0, (office.folder / "log").read_text()
+    deployment = api.deployment("my-study")
+    api.post(f"deployments/{deployment}/create_flow_run")
+    worker = ("-m", "prefect", "worker", "start", "--pool", "undercount")
+    with background(*worker, log=office.folder / "log", **api.environment):
+        (run,) = wait_for(lambda: api.ended(deployment), pause=0.5)
+    assert (run["state_name"], office.releases()) == ("Draft", ["0001", "0002"])
+
+
+def test_the_entry_point_turns_telemetry_off():
+    code = "import os, undercount.flows as f; print(f.study_flow.name, os.environ['DO_NOT_TRACK'])"
+    environment = {name: value for name, value in os.environ.items() if name != "DO_NOT_TRACK"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert printed.split() == ["undercount", "1"]
 
 
 @pytest.mark.parametrize(

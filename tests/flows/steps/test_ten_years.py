@@ -46,10 +46,7 @@ def test_ten_years(tmp_path):
 
     # A broken delivery is rejected, and never reaches the public.
     sound = office.register(2013, "care").read_text()
-    head, *rows = sound.splitlines(keepends=True)
-    office.register(2013, "care").write_text(
-        head + "".join(rows[:250]) + "".join(rows[250:]).replace("2013", "1013")
-    )
+    office.break_identifiers(2013)
     deliver(office, 2014)
     office.run()
     assert any("2013: the ml total was revised" in line for line in office.status()["attention"])

@@ -128,7 +128,7 @@ def test_the_structure_is_valid_and_the_data_load_under_it(content, tmp_path):
     )
     message = read_sdmx(structure, validate=True)  # against the standard's own schemas
     assert message.get_dataflows()[0].short_urn == "Dataflow=NL1.CBS:MADE_UP(1.0)"
-    (dataset,) = get_datasets(data, structure)
+    (dataset,) = get_datasets(str(data), str(structure))
     components = dataset.structure.components
     assert {each.id for each in components} == set(dataset.data) - {"ACTION"}
     coded = [each for each in components if each.enumeration]
@@ -142,7 +142,7 @@ def test_the_structure_is_valid_and_the_data_load_under_it(content, tmp_path):
 def test_equal_inputs_give_equal_bytes_whatever_the_release(content, folder, tmp_path):
     write_series(replace(content, number=7, date="2031-01-01", reason="again"), tmp_path)
     files = [path.relative_to(folder) for path in folder.rglob("*.*")]
-    assert len(files) == 6
+    assert len(files) == 7
     for name in files:
         assert (tmp_path / name).read_bytes() == (folder / name).read_bytes(), name
 
