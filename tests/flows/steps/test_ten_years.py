@@ -1,5 +1,6 @@
 """One small study lives through ten years, and every release of it audits."""
 
+from undercount.publishing.reports.year_sections import YearSections
 import shutil
 import subprocess
 
@@ -25,7 +26,9 @@ def deliver(office, *years):
         people.assign(sex="").to_csv(office.register(year, "police"), index=False)
 
 
-def test_ten_years(tmp_path):
+def test_ten_years(tmp_path, monkeypatch):
+    # Drawing each year's internal charts would take most of the time, and other tests do that.
+    monkeypatch.setattr(YearSections, "sections", lambda self: [])
     office = Office.create(tmp_path / "office", years=[2011])
     office.edit("[2011]", "{ from = 2011 }\nfinal = []")
     office.edit('criterion = "aic"', 'formula = "shelter*care + benefits*sex"')
