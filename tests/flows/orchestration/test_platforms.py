@@ -83,7 +83,9 @@ def test_serve_starts_again_after_an_outage(first_release, monkeypatch):
     assert (said.status, len(starts), "starts again" in said.err) == (0, 2, True)
 
 
-def test_a_ctrl_c_that_lands_in_a_weakref_callback_still_stops_the_run(office, monkeypatch, request):
+def test_a_ctrl_c_that_lands_in_a_weakref_callback_still_stops_the_run(
+    office, monkeypatch, request
+):
     write_tables = tables.write_tables
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))

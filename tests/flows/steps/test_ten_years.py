@@ -1,12 +1,13 @@
 """One small study lives through ten years, and every release of it audits."""
 
-from undercount.publishing.reports.year_sections import YearSections
 import shutil
 import subprocess
 
 import pandas as pd
 from browsing import words
 from runs import Office, contents, undercount
+
+from undercount.publishing.reports.year_sections import YearSections
 
 POLICE = '[registers.police]\npath = "data/{year}/police.csv"\nid = "person"\n'
 

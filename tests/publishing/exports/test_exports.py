@@ -119,6 +119,8 @@ def test_an_sdmx_library_reads_the_same_table(content, folder):
         ("not_available", "L", "F"),
         ("no_estimate", "O", "F"),
     }
+    assert data["X_KIND"].str.fullmatch(r"[A-Za-z0-9_$-]+").all()
+    assert data["X_KIND"].nunique() == len(RISKY) + 1
 
 
 def test_the_structure_is_valid_and_the_data_load_under_it(content, tmp_path):
@@ -135,8 +137,6 @@ def test_the_structure_is_valid_and_the_data_load_under_it(content, tmp_path):
     assert len(coded) == 6
     for each in coded:
         assert set(dataset.data[each.id].dropna()) - {""} <= {code.id for code in each.enumeration}
-    assert data["X_KIND"].str.fullmatch(r"[A-Za-z0-9_$-]+").all()
-    assert data["X_KIND"].nunique() == len(RISKY) + 1
 
 
 def test_equal_inputs_give_equal_bytes_whatever_the_release(content, folder, tmp_path):
