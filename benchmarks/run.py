@@ -17,6 +17,7 @@ import growth
 import linking
 import pipeline
 import psutil
+import series
 from measuring import Run, Skipped
 
 
@@ -39,6 +40,7 @@ SECTIONS = {
         Row("linking", linking.beside_a_bare_query, longer=2, peak_bytes=2e9),
         Row("postgresql", linking.from_postgresql, longer=2, peak_bytes=6e8),
         Row("demo", pipeline.demo, longer=4),
+        Row("carried", series.twelve_demo_years, longer=1),
         Row("help", fitting.show_help, longer=1),
     ],
     "growth": [

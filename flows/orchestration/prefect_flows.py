@@ -84,15 +84,17 @@ def study_flow(
     """
     reporter = Reporter(study, out)
     requested = [year] if isinstance(year, int) else year or []
+
+    def locked() -> tuple[Project, Outcome]:
+        project = Project(Path(study), Path(out) if out else None)
+        reporter.meet(project)
+        waiting = f"Another run is writing in {project.store.folder}. Waiting for it to end."
+        with project.store.locked(on_wait=lambda: reporter.warn(waiting)):
+            return project, _release(project, reporter, requested, reason, dask)
+
     try:
-        with reporter.discreetly():
-            project = Project(Path(study), Path(out) if out else None)
-            reporter.meet(project)
-            waiting = f"Another run is writing in {project.store.folder}. Waiting for it to end."
-            with project.store.locked(on_wait=lambda: reporter.warn(waiting)):
-                outcome = _release(project, reporter, requested, reason, dask)
+        project, outcome = reporter.discreetly(locked)
     except Exception as error:
-        error.__context__ = None  # so that Prefect stores no more than it is told
         reporter.failed(error)
         raise
     finally:
@@ -181,12 +183,11 @@ def _stage(reporter: Reporter, name: str, work: Callable[[], Any]) -> Any:
 
     def guarded() -> Any:
         interrupts.check()
-        with reporter.discreetly():
-            try:
-                return work()
-            except BrokenContract as broken:
-                artifacts.show_contracts(reporter.name, {broken.where: broken.results})
-                raise
+        try:
+            return work()
+        except BrokenContract as broken:
+            artifacts.show_contracts(reporter.name, {broken.where: broken.results})
+            raise
 
     return task(
         name=name,
@@ -195,4 +196,4 @@ def _stage(reporter: Reporter, name: str, work: Callable[[], Any]) -> Any:
         retries=len(RETRY_SECONDS),
         retry_delay_seconds=RETRY_SECONDS,
         retry_condition_fn=lambda task, run, state: getattr(state.data, "may_pass", False),
-    )(guarded)()
+    )(lambda: reporter.discreetly(guarded))()

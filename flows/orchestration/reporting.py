@@ -4,10 +4,9 @@ Prefect's store and a mailbox are less protected than a release, so they get no 
 threshold. The terminal gets every word.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from prefect import get_run_logger
 from prefect.states import Completed, Failed, State
@@ -24,6 +23,7 @@ from undercount.flows.steps.status import ledger_attention, release_attention
 from undercount.publishing.errors import ReleaseError
 from undercount.publishing.release.ledger import DRAFT
 
+Value = TypeVar("Value")
 _FORESEEN = (DatabaseDown, InputError, InvalidInput, ReleaseError, OSError)
 
 
@@ -50,16 +50,15 @@ class Reporter:
         if on_terminal:
             prefect_setup.listener.get().notice(text)
 
-    @contextmanager
-    def discreetly(self) -> Iterator[None]:
+    def discreetly(self, work: Callable[[], Value]) -> Value:
         """Keep a foreseen error for the terminal, and give Prefect a RunFailed in its place."""
         try:
-            yield
+            return work()
         except _FORESEEN as error:
             prefect_setup.listener.get().error = error
             failure = RunFailed(discreet(str(error), self.threshold))
             failure.may_pass = _may_pass(error)
-            raise failure from None
+        raise failure  # out here, so that the first error is not its context
 
     def failed(self, error: Exception) -> None:
         why = (

@@ -168,7 +168,7 @@ def publish(
         write_reports(content, manifest.provenance(), draft, local)
         warnings.extend(exposure_warnings(manifest.exposed))
         interrupts.check()
-        attention = attention_to(content, manifest, jumps)
+        attention = [*plan.alarms, *attention_to(content, manifest, jumps)]
         return manifest.model_copy(update={"attention": attention})
 
     release, troubles = project.store.publish(plan.ledger, write)

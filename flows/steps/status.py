@@ -76,9 +76,9 @@ def release_attention(ledger: Ledger, release: Release) -> Iterator[str]:
     """Approving a release acknowledges its warnings, but not what it discloses."""
     number, manifest = release.number, release.manifest
     if not any(entry.event == "approved" for entry in ledger.of(number)):
-        yield from (f"Release {number}, {line}" for line in manifest.attention)
+        yield from (f"Release {number} warns: {line}" for line in manifest.attention)
     exposed = [each for each in manifest.exposed if each not in ledger.accepted]
-    yield from (f"Release {number}, {line}" for line in exposure_warnings(exposed))
+    yield from (f"Release {number} warns: {line}" for line in exposure_warnings(exposed))
     if ledger.states[number] == DRAFT and ledger.is_outdated(manifest):
         yield f"Release {number} can no longer be approved. Withdraw it, and run again."
 

@@ -1,6 +1,6 @@
 """What a run will do, and why."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -54,7 +54,13 @@ class RunPlan:
     seen: list[Release]
     years: dict[int, YearPlan] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    alarms: list[str] = field(default_factory=list)  # those of the warnings that need a person
     faults: list[str] = field(default_factory=list)
+
+    def alarm(self, warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            self.warnings.append(warning)
+            self.alarms.append(warning)
 
     @property
     def computed(self) -> list[int]:

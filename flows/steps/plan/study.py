@@ -29,7 +29,7 @@ def plan_run(study: Study, store: Store, requested: Sequence[int] = ()) -> RunPl
         for year in release.manifest.years
     }
     _require_its_name(study, store, plan.latest or next(iter(withdrawn), None))
-    plan.warnings += _lost_releases(plan)
+    plan.alarm(_lost_releases(plan))
     for year in sorted(set(requested)):
         if year not in study.years:
             plan.faults.append(f"--year {year} is not among the study's `years`. Add it there.")
@@ -38,7 +38,7 @@ def plan_run(study: Study, store: Store, requested: Sequence[int] = ()) -> RunPl
             plan_year(plan, study, year, missing, released.get(year), requested)
         except InputError as error:
             plan.faults.extend(error.faults)
-    plan.warnings += _repeats(plan, withdrawn)
+    plan.alarm(_repeats(plan, withdrawn))
     if not plan.years and not plan.faults:
         waiting = "No year of the study has all its files yet. Check `years` and each `path`."
         plan.faults.extend([*plan.warnings, waiting])

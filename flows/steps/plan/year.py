@@ -64,7 +64,7 @@ def _after_withdrawal(plan: RunPlan, study: Study, fresh: YearPlan) -> YearPlan:
     why = f"release {fresh.source.number} was withdrawn"
     if not (fresh.missing and all_gone(study, fresh.year)):
         return replace(fresh, why=why)
-    plan.warnings.append(f"{_without_files(fresh)} That release was withdrawn.")
+    plan.alarm([f"{_without_files(fresh)} That release was withdrawn."])
     if _other_strata(study, fresh) and fresh.record.computed_in != fresh.source.number:
         return replace(fresh, action="reuse", why="it has other levels", held="final")
     _require_same_strata(study, fresh)
@@ -108,7 +108,7 @@ def _revisit(plan: RunPlan, study: Study, fresh: YearPlan, requested: Sequence[i
     if destroyed:
         _require_same_strata(study, fresh)
     elif not held:
-        plan.warnings += _other_lists(study, fresh, year in requested)
+        plan.alarm(_other_lists(study, fresh, year in requested))
 
     changed = describe(basis_causes(old, basis))
     if not held and not changed and _is_tainted(plan.ledger, fresh):
