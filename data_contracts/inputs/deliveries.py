@@ -68,7 +68,7 @@ def all_gone(study: Study, year: int) -> bool:
         arrivals = _Arrivals(study, session).of(year)
     yearly = [
         arrival
-        for arrival, source in zip(arrivals, study.sources.values(), strict=True)
+        for arrival, source in zip(arrivals, study.in_year(year).sources.values(), strict=True)
         if not source.holds_all_years(year) or year in source.in_year(year).gone
     ]
     return all(each.gone for each in yearly or [each for each in arrivals if each.own] or arrivals)
