@@ -80,7 +80,7 @@ def _rows_differ_by_design(
 ) -> bool:
     """Whether a few columns tell all rows apart, which chance would not do for people."""
     rows = len(lists[0])
-    key, keyed_by = groups(lists, rows), []
+    key, keyed_by, has_unknowns = groups(lists, rows), [], False
     for column in (*covariates, *others):
         if distinct(key) == rows:
             break
@@ -88,13 +88,17 @@ def _rows_differ_by_design(
         if distinct(finer) > distinct(key):
             key = finer
             keyed_by.append(column.codes)
+            has_unknowns |= not {"", *MISSING_MARKS}.isdisjoint(column.texts[:_GLANCE])
     if distinct(key) < rows or not keyed_by:
         return distinct(key) == rows
+    strata = np.prod([float(distinct(codes)) for codes in keyed_by])
     if distinct(groups(keyed_by, rows)) > 0.8 * rows:
-        return False  # they are an identifier, since they do it without the lists
+        # They do it without the lists, so they are an identifier. Or else each is known on one
+        # list only, and their unknowns stand for the lists.
+        return bool(has_unknowns and len(keyed_by) > 1 and rows >= strata / 2)
     pairs = rows * (rows - 1) / 2
     alike = [np.sum(np.bincount(c) * (np.bincount(c) - 1) / 2) / pairs for c in (*lists, *keyed_by)]
-    cells = (2.0 ** len(lists) - 1) * np.prod([float(distinct(codes)) for codes in keyed_by])
+    cells = (2.0 ** len(lists) - 1) * strata
     return bool(pairs * np.prod(alike) >= _ALIKE_BY_CHANCE or rows >= cells / 2)
 
 

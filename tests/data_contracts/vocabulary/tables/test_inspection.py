@@ -59,6 +59,15 @@ def test_counts_are_found_however_they_are_written(written):
     assert "looks like the counts" in verdict(frame.assign(zzz=written))
 
 
+@pytest.mark.parametrize("levels", [2, 7])
+def test_counts_are_found_where_each_list_knows_its_own_covariate(levels):
+    values = ["", *"abcdefg"[:levels]]
+    table = pd.DataFrame(list(product(values, values))[1:], columns=["x", "y"])
+    table = table.assign(A=table["x"] != "", B=table["y"] != "", zzz=table.index**2 + 3)
+    for covariates in ([], ["x", "y"]):
+        assert "looks like the counts" in verdict(table, covariates)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_people_with_unused_numbers_are_people(seed):
     frame, random = people(seed)
