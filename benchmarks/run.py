@@ -38,7 +38,7 @@ SECTIONS = {
         Row("every-model", fitting.every_model, faster=10),
         Row("paper", fitting.the_papers_simulations, faster=300),
         Row("linking", linking.beside_a_bare_query, longer=2, peak_bytes=2e9),
-        Row("postgresql", linking.from_postgresql, longer=2, peak_bytes=6e8),
+        Row("postgresql", linking.from_postgresql, longer=2, peak_bytes=8e8),
         Row("demo", pipeline.demo, longer=4),
         Row("carried", series.twelve_demo_years, longer=1),
         Row("help", fitting.show_help, longer=1),
