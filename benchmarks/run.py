@@ -1,6 +1,6 @@
 """Every benchmark beside its baseline, as Markdown: python benchmarks/run.py [NAME...]
 
-A name is a row's, or speed, growth, large or dask. A missed target is marked, and is no error.
+A name is that of a row or of a section. A missed target is marked, and is no error.
 """
 
 import os
@@ -15,6 +15,7 @@ from pathlib import Path
 import fitting
 import growth
 import linking
+import more_estimators
 import pipeline
 import psutil
 import series
@@ -42,6 +43,12 @@ SECTIONS = {
         Row("demo", pipeline.demo, longer=4),
         Row("carried", series.twelve_demo_years, longer=1),
         Row("help", fitting.show_help, longer=1),
+    ],
+    "estimators": [
+        Row("averaged", more_estimators.averaged, longer=0.1),
+        Row("graphs", more_estimators.graphs),
+        Row("graphs-millions", more_estimators.graphs_of_millions),
+        Row("latent-class", more_estimators.latent_classes, faster=2),
     ],
     "growth": [
         Row("records", linking.records, longer=10),

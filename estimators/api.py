@@ -140,6 +140,7 @@ def _options_of(arguments: Mapping[str, Any]) -> Options:
     given["estimators"] = split_names(given.get("estimators", Options.estimators))
     if not given["estimators"]:
         raise InvalidInput("estimators: name one or more, each once.")
+    given["apart"] = split_names(given.get("apart") or ())
     if isinstance(terms := given.get("sensitivity"), Mapping):
         given["sensitivity"] = [Sensitivity(term, ratios) for term, ratios in terms.items()]
     return Options(**given)

@@ -420,11 +420,20 @@ class Covariate(Section):
         return self
 
 
+_AboveZero = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=False)]
+
+
 def _key_type(option: Option) -> Any:
     """How the study file holds an option: strictly, so that "false" or 1.5 is no silent slip."""
     if option.choices:
         return option.kind
+    if option.kind == Sequence[str] and not option.default:
+        return Names
+    if option.kind is float and option.default > 1:
+        return _AboveZero
     return {
+        float | None: _AboveZero | None,
+        int | None: Annotated[int, Field(strict=True, ge=option.least)] | None,
         str | None: Name | None,
         Sequence[str]: Annotated[Names, Field(min_length=1)],
         int: Annotated[int, Field(strict=True, ge=option.least)],
@@ -468,6 +477,7 @@ class Publish(Section):
     threshold: Whole = 10
     round_to: Positive = 1
     headline: Name = DEFAULT_HEADLINE
+    completeness: StrictBool = False
     language: Name = "en"
     texts: FilePath | None = None
     approval: StrictBool = False

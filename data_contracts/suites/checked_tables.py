@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from undercount.data_contracts.vocabulary.marks import TOTAL, WITH_ESTIMATE
+from undercount.data_contracts.vocabulary.marks import NOT_GIVEN, TOTAL, WITH_ESTIMATE
 
 Tables = dict[str, pd.DataFrame]
 Names = Sequence[str]
@@ -53,14 +53,23 @@ def imputed(counts: pd.DataFrame, cells: pd.DataFrame, lists: Names, converged: 
 
 
 def selected(
-    completion: Tables, models: pd.DataFrame, criterion: str, second_opinion: pd.DataFrame
+    completion: Tables,
+    searches: Sequence[pd.DataFrame],
+    criterion: str,
+    second_opinion: pd.DataFrame,
 ) -> Tables:
-    """`completion` is what `imputed` gives for the chosen model."""
-    chosen = models[models["chosen"]]
-    rivals = models[criterion][models["status"].isin(WITH_ESTIMATE)]
+    """`completion` is what `imputed` gives. `searches` holds the models of each group."""
+    advantages = [
+        _excess(
+            models[criterion][models["chosen"]].max(),
+            models[criterion][models["status"].isin(WITH_ESTIMATE)],
+        )
+        for models in searches
+    ]
+    chosen = pd.DataFrame({"chosen": [int(models["chosen"].sum()) for models in searches]})
     return completion | {
-        "fit": completion["fit"].assign(chosen=len(chosen)),
-        "rivals": pd.DataFrame({"advantage": _excess(chosen[criterion].max(), rivals)}),
+        "fit": completion["fit"].merge(chosen, how="cross"),
+        "rivals": pd.DataFrame({"advantage": pd.concat(advantages, ignore_index=True)}),
         "second_opinion": _gaps(second_opinion["missed"], second_opinion["glm_missed"]),
     }
 
@@ -91,7 +100,10 @@ def carried(
     handed_on: np.ndarray,
     started_from: np.ndarray,
 ) -> Tables:
-    """Each of `refits` holds the lists and the fitted `count` of every cell."""
+    """Each of `refits` holds the lists and the fitted `count` of every cell.
+
+    `weights` has a row for each group that is fitted apart.
+    """
     sizes = [
         [frame["count"] @ frame[name] for frame in (counts, fitted)]
         for fitted in refits
@@ -103,7 +115,7 @@ def carried(
     ]
     return {
         "list_sizes": _gaps(*map(pd.Series, np.reshape(sizes, (-1, 2)).T)),
-        "weights": _gaps(pd.Series([weights.sum()]), pd.Series([1.0])),
+        "weights": _gaps(pd.Series(weights.sum(axis=1)), pd.Series(np.ones(len(weights)))),
         "covariances": pd.DataFrame({"least_variance": least}),
         "start": _gaps(pd.Series(handed_on.ravel()), pd.Series(started_from.ravel())),
     }
@@ -158,7 +170,12 @@ def _breakdowns(estimates: pd.DataFrame, covariates: Names) -> dict[tuple[str, .
 
 
 def _sum_gaps(parts: pd.DataFrame, wholes: pd.DataFrame, by: Names) -> pd.DataFrame:
-    """Between each whole and the sum of its parts. A whole has no number if a part has none."""
+    """Between each whole and the sum of its parts. A whole has no number if a part has none.
+
+    An estimator that does not give these parts has nothing to add up.
+    """
+    partial = parts["estimator"][parts["status"] == NOT_GIVEN]
+    parts, wholes = (rows[~rows["estimator"].isin(partial)] for rows in (parts, wholes))
     keys = ["estimator", *by]
     sums = parts.groupby(keys)[ADDITIVE].sum(skipna=False)
     both = sums.align(wholes.set_index(keys)[ADDITIVE], axis=0)

@@ -4,7 +4,10 @@ from statistics import NormalDist
 from typing import Any
 
 from undercount.data_contracts.vocabulary.marks import WITH_ESTIMATE
+from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE
 from undercount.data_contracts.vocabulary.summary import Summary
+
+SMALL_OVERLAP = 10  # people, below which a bootstrap of two lists is too narrow
 
 
 def resting_on_a_correction(summary: Summary) -> list[str]:
@@ -19,12 +22,22 @@ def width_below_the_spread(summary: Summary, totals: Any) -> float | None:
 
     `totals` is a frame with each estimator's total.
     """
-    # The models' totals are ML's, so its interval is the one to hold them against. It alone has
-    # a standard error.
-    totals = totals.sort_values("se", key=lambda se: se.isna(), kind="stable")
+    # The models' totals are ML's, so its interval is the one to hold them against. Without it,
+    # one with a standard error comes first.
+    rank = (totals["estimator"] != DEFAULT_HEADLINE).astype(int) + totals["se"].isna()
+    totals = totals.iloc[rank.argsort(kind="stable")]
     normal = 2 * NormalDist().inv_cdf((1 + summary.level) / 2) * totals["se"]
     widths = (totals["upper"] - totals["lower"]).fillna(normal).dropna()
     if not summary.spread or widths.empty:
         return None
     width = float(widths.iloc[0])
     return width if summary.spread.highest - summary.spread.lowest > width else None
+
+
+def small_overlaps(summary: Summary, imputed: Any) -> bool:
+    """Whether two lists share few people, in the table or in a group that is fitted apart."""
+    if len(summary.lists) != 2:
+        return False
+    both = imputed[imputed[list(summary.lists)].all(axis=1)]
+    overlaps = both.groupby(list(summary.apart or summary.lists))["completed"].sum()
+    return bool((overlaps < SMALL_OVERLAP).any())

@@ -37,6 +37,9 @@ class Formula:
         """The interactions that hold no other variable than these."""
         return {term for term in self.interactions if set(term) <= set(variables)}
 
+    def without(self, variables: Collection[str]) -> "Formula":
+        return Formula(tuple(term for term in self.terms if not set(term) & set(variables)))
+
     def beyond(self, other: "Formula") -> list[str]:
         """The terms that `other` lacks, spelled out."""
         return [spell(term) for term in self.terms if term not in other.terms]

@@ -6,3 +6,5 @@ LIKELY = 0.5  # the weight from which a jump between two years is reported
 NO_JUMP = "nothing"  # among the jumps that can happen
 DELTA = "delta"  # the kind of interval of the estimators that span years
 SDMX_AGENCY = "UNDERCOUNT"  # until an office names its own
+TAIL_AREA, PROFILE, POSTERIOR = "tail_area", "profile", "posterior"  # other estimators' own kinds
+NOT_GIVEN = "not_available"  # the status of a figure that an estimator does not give

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal, get_args, get_origin
 
 DEFAULT_HEADLINE = "ml"  # the estimator that leads, and that the others are compared with
+EVERY_ESTIMATOR = "all"  # stands for those that apply to the table
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Option:
     renamed: str | None = None  # as an argument and a flag
     least: int = 0  # of a whole number
     is_flag: bool = True  # if not, the command has a notation of its own for it
+    stored_at_default: bool = True  # if not, years that were stored without it stay as they are
 
     @property
     def argument(self) -> str:
@@ -48,6 +50,10 @@ class Option:
 
 def _option(default: Any, help: str, **more: Any) -> Any:
     return field(default=default, metadata={"help": help, **more})
+
+
+def _later(default: Any, help: str, **more: Any) -> Any:
+    return _option(default, help, table="model", stored_at_default=False, **more)
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,23 @@ class Options:
     )
     restart: Sequence[int] = _option(
         (), "Years in which the carried estimators start afresh.", table="model"
+    )
+    apart: Sequence[str] = _later(
+        (), "Covariates whose levels are each fitted on their own, search included."
+    )
+    hold_out: bool = _later(
+        True, "With four lists or more, test the estimators on each list's known size."
+    )
+    graph_prior: float | None = _later(
+        None, "graph_average's prior weight for each pattern. The default is 1/2^lists."
+    )
+    graph_range: float = _later(
+        30.0, "graph_average allows up to this many missed people for each one observed."
+    )
+    latent_classes: int = _later(10, "The most classes in latent_class.", least=1)
+    chains: int = _later(32, "latent_class's Markov chains.", least=2)
+    sweeps: int | None = _later(
+        None, "Draws in each chain. The default goes on until 1,000 are effective.", least=10
     )
     replicates: int = _option(1000, "Bootstrap replicates; 0 for no intervals.", table="intervals")
     level: float = _option(0.95, "The level of the intervals.", table="intervals")

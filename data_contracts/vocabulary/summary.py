@@ -36,6 +36,16 @@ class Profile:
 
 
 @dataclass(frozen=True)
+class GroupFit:
+    """One of the groups that were fitted apart."""
+
+    model: Formula
+    status: str  # of that model's ML fit
+    statuses: Mapping[str, str]  # by estimator, as are the details
+    details: Mapping[str, Mapping[str, Any]] | None
+
+
+@dataclass(frozen=True)
 class Summary:
     """A number that does not exist is None. The order of the fields is that of the JSON."""
 
@@ -65,12 +75,31 @@ class Summary:
     link_warnings: tuple[str, ...] | None = None  # in a release: those that came from linking
     series_warnings: tuple[str, ...] | None = None  # those of the estimators that span years
     reading: Reading | None = None  # of a table that was linked already
+    intervals: Mapping[str, str] | None = None  # the kind of each estimator that has its own
+    details: Mapping[str, Mapping[str, Any]] | None = None  # by estimator with a fit of its own
+    unconverged: tuple[str, ...] | None = None  # the estimators whose chains disagree
+    apart: tuple[str, ...] | None = None  # `model` then has the terms of any group's model
+    groups: Mapping[str, GroupFit] | None = None  # by name, as in "region north"
+
+    @property
+    def models(self) -> dict[str, Formula]:
+        """Each group's model. A table that was fitted whole is one group without a name."""
+        return {name: own.model for name, own in (self.groups or {}).items()} or {"": self.model}
+
+    @property
+    def dependence(self) -> set[tuple[str, frozenset[str]]]:
+        """Each term among the lists, with the group whose model has it."""
+        models = self.models.items()
+        return {(name, frozenset(term)) for name, own in models for term in own.among(self.lists)}
 
     def as_json(self) -> dict[str, Any]:
         """The form of `Result.summary` and of summary.json."""
+        fits = (self.groups or {}).items()
+        groups = {name: asdict(own) | {"model": str(own.model)} for name, own in fits}
         keys = asdict(self) | {
             "model": str(self.model),
             "impute_with": self.impute_with and str(self.impute_with),
+            "groups": groups or None,
         }
         unused = [name for name in _OPTIONAL if keys[name] is None]
         return plain({name: value for name, value in keys.items() if name not in unused})
@@ -87,7 +116,7 @@ class Summary:
         return cls(**given)
 
 
-_OPTIONAL = ("link_warnings", "series_warnings", "reading")
+_OPTIONAL = [each.name for each in fields(Summary) if each.default is None]
 _READERS: dict[str, Any] = {
     "covariates": lambda levels: {name: tuple(own) for name, own in levels.items()},
     "model": Formula.read,
@@ -95,5 +124,9 @@ _READERS: dict[str, Any] = {
     "spread": lambda keys: Spread(**keys),
     "profile": lambda keys: Profile(**keys),
     "fit": lambda keys: FitTest(**keys),
+    "groups": lambda groups: {
+        name: GroupFit(**keys | {"model": Formula.read(keys["model"])})
+        for name, keys in groups.items()
+    },
     "reading": lambda keys: Reading(**keys | {"summed_over": tuple(keys["summed_over"])}),
 }

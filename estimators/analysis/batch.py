@@ -12,11 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from undercount.estimators.analysis.plan import AnalysisPlan
+from undercount.estimators.errors import InvalidInput
 from undercount.estimators.loglinear import multistart, search
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.loglinear.fit import Fits, fit
 from undercount.estimators.methods.interface import Completed, Missed, ModelledCounts
 from undercount.estimators.methods.registry import ESTIMATORS
+from undercount.estimators.tables.count_table import CountTable
 from undercount.estimators.tables.grid import Array
 from undercount.estimators.tables.groups import Groups
 
@@ -48,7 +50,12 @@ class Analysis:
         for fits in (self.ml if self.data.groups.any_unknown else None, self.data.imputation):
             if fits is not None:
                 status = np.where(fits.completes, status, fits.status)
-        return status
+        return np.where(self.empty, Status.UNDETERMINED, status)
+
+    @cached_property
+    def empty(self) -> Array:
+        """(tables,): whether this is a group in which nobody is observed."""
+        return (self.data.counts.sum(axis=0) == 0) & bool(self.plan.group)
 
     def missed(
         self,
@@ -57,24 +64,29 @@ class Analysis:
         resampling: bool = False,
     ) -> dict[str, Missed]:
         """What each estimator gives. `streams` names each table's random numbers."""
-        settled = np.flatnonzero(self.unsettled == Status.EXISTS)
-        if not len(settled):
-            nothing = Missed(np.full(self.ml.missed.shape, np.nan), self.unsettled)
-            return dict.fromkeys(estimators, nothing)
-        tables = Completed(
-            self.plan.design,
-            self.completed.take(settled, axis=1),
-            self.ml.take(settled),
-            resampling,
-            self.plan.options,
-            self.plan.figures,
-            self.data.take(settled),
-            [streams[table] for table in settled.tolist()] if streams else (),
-        )
-        return {
-            name: ESTIMATORS[name].missed(tables).among(settled, self.unsettled)
-            for name in estimators
-        }
+        found, batches = {}, dict[bool, Completed]()
+        for name in estimators:
+            estimator = ESTIMATORS[name]
+            # An estimator that sees no covariates has no need of completed counts.
+            sees_all = estimator.patterns_only
+            lacking = self.empty * Status.UNDETERMINED if sees_all else self.unsettled
+            usable = np.flatnonzero(lacking == Status.EXISTS)
+            if not len(usable):
+                found[name] = Missed(np.full(self.ml.missed.shape, np.nan), lacking)
+                continue
+            if sees_all not in batches:
+                batches[sees_all] = Completed(
+                    self.plan.design,
+                    self.completed.take(usable, axis=1),
+                    self.ml.take(usable),
+                    resampling,
+                    self.plan.options,
+                    self.plan.figures,
+                    self.data.take(usable),
+                    [streams[table] for table in usable.tolist()] if streams else (),
+                )
+            found[name] = estimator.missed(batches[sees_all]).among(usable, lacking)
+        return found
 
     def observed_by(self, missed: Missed) -> Array:
         """(strata, tables): the observed people, as that estimator completes them."""
@@ -83,7 +95,31 @@ class Analysis:
     def figures(self, missed: dict[str, Missed]) -> Array:
         """(estimators, figures, tables): infinite or NaN where a figure does not exist."""
         sizes = (self.observed_by(each) + each.counts for each in missed.values())
-        return np.stack([self.plan.figures.sum(each) for each in sizes])
+        figures = np.stack([self.plan.figures.sum(each) for each in sizes])
+        figures[~np.stack([self.plan.given_by(name) for name in missed])] = np.nan
+        return figures
+
+
+def tables_apart(plan: AnalysisPlan, table: CountTable) -> list[CountTable]:
+    """The counts for each of the plan's parts."""
+    if not plan.options.apart:
+        return [table]
+    if not (unplaced := plan.split.unplaced(table.groups, table.counts)):
+        return plan.split.tables(table.groups, table.counts)
+    names = " or ".join(plan.options.apart)
+    if plan.imputation is None:
+        people = f"{unplaced:,.0f} people have" if table.counts.shape[1] == 1 else "somebody has"
+        raise InvalidInput(
+            f"apart: {people} an unknown {names}, and so no group. Give impute_with a formula to "
+            "share them out by, or fit apart by a covariate that is known for all."
+        )
+    data = impute(plan, table.groups, table.counts)
+    if data.imputation and not data.imputation.completes.all():
+        raise InvalidInput(
+            f"apart: impute_with does not settle how to share out those with an unknown {names}. "
+            "Give it fewer terms."
+        )
+    return plan.split.tables(data.groups, data.counts)
 
 
 def impute(plan: AnalysisPlan, groups: Groups, counts: Array) -> ModelledCounts:
@@ -155,7 +191,7 @@ def _completed_by(
     plan: AnalysisPlan, groups: Groups, counts: Array, imputation: Fits
 ) -> ModelledCounts:
     completed = groups.complete(counts, imputation.fitted(plan.design))
-    return ModelledCounts(Groups(plan.grid), completed, imputation)
+    return ModelledCounts(Groups(plan.grid), completed, imputation, ModelledCounts(groups, counts))
 
 
 def _with_blind_terms(

@@ -3,7 +3,8 @@
 import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral, Real
 
 import numpy as np
@@ -18,9 +19,10 @@ from undercount.estimators.loglinear.design import Design, Term, main_effects, p
 from undercount.estimators.loglinear.hierarchies import every_model
 from undercount.estimators.methods.interface import Role
 from undercount.estimators.methods.registry import ESTIMATORS, name_of, over_years
-from undercount.estimators.tables.count_table import make_grid
+from undercount.estimators.tables.count_table import CountTable, make_grid
 from undercount.estimators.tables.figures import Figures
 from undercount.estimators.tables.grid import Array, Grid
+from undercount.estimators.tables.split import Split
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,36 @@ class AnalysisPlan:
     scope: Array  # the terms that a search may use
     candidates: Array | None  # every model, for the search `all`
     imputation: Array | None
+    group: str = ""  # its name, where this is the plan of one group under `apart`
+
+    @cached_property
+    def split(self) -> Split:
+        return Split(self.figures, self.options.apart)
+
+    @cached_property
+    def parts(self) -> list["AnalysisPlan"]:
+        """The plans that are fitted: one for each group under `apart`, or else this one."""
+        if not self.options.apart:
+            return [self]
+        options = part_options(self.grid, self.options)
+        pairs = zip(self.split.grids, self.split.names, strict=True)
+        return [replace(make_plan(grid, options), group=name) for grid, name in pairs]
+
+    def stream_of(self, stream: Sequence[int], part: int) -> tuple[int, ...]:
+        """Each group has random numbers of its own."""
+        return (*stream, part + 1) if self.options.apart else (*stream,)
+
+    def own_interval(self, name: str) -> str | None:
+        """The kind of an estimator's interval, unless that is the bootstrap's."""
+        estimator = ESTIMATORS[name]
+        in_strata = self.split.grids[0].strata > 1
+        return None if estimator.own_bootstrap and in_strata else estimator.interval
+
+    def given_by(self, name: str) -> Array:
+        """(figures,): whether the estimator gives each."""
+        if not ESTIMATORS[name].patterns_only:
+            return np.ones(len(self.figures), bool)
+        return self.split.add([part.figures.whole for part in self.parts]) > 0
 
     @property
     def grid(self) -> Grid:
@@ -53,7 +85,7 @@ class AnalysisPlan:
     @property
     def resampled(self) -> list[str]:
         """The estimators whose interval is the bootstrap's."""
-        return [name for name in self.options.estimators if not ESTIMATORS[name].interval]
+        return [name for name in self.options.estimators if not self.own_interval(name)]
 
     @property
     def interval(self) -> str:
@@ -79,14 +111,17 @@ def check_options(
 
 def make_plan(grid: Grid, options: Options) -> AnalysisPlan:
     _check_values(grid, options)
-    figures = Figures(grid, options.margins)
+    figures = Figures(grid, part_options(grid, options).margins)
     limits.hold(
         options.replicates * len(options.estimators) * len(figures),
         limits.KEPT_FIGURES,
         "replicates times estimators times figures",
         "Use fewer replicates, estimators or strata.",
     )
-    if options.formula is None:
+    if options.apart:
+        make_plan(Split(figures, options.apart).grids[0], part_options(grid, options))
+        first = scope = main_effects(grid)  # only the groups are fitted
+    elif options.formula is None:
         first, scope = main_effects(grid), _search_scope(grid, options.max_order)
     else:
         first = scope = formulas.parse_model(grid, options.formula, "the model")
@@ -96,7 +131,7 @@ def make_plan(grid: Grid, options: Options) -> AnalysisPlan:
     for sensitivity in options.sensitivity:
         fixed_cells(grid, sensitivity)
     design = Design(grid, scope | (imputation or set()))
-    every = options.formula is None and options.search == "all"
+    every = options.formula is None and options.search == "all" and not options.apart
     return AnalysisPlan(
         options,
         design,
@@ -106,6 +141,29 @@ def make_plan(grid: Grid, options: Options) -> AnalysisPlan:
         every_model(design, design.mask(scope)) if every else None,
         design.mask(imputation) if imputation else None,
     )
+
+
+def part_options(grid: Grid, options: Options) -> Options:
+    """The options of each group under `apart`. The groups themselves are one more margin."""
+    if not options.apart:
+        return options
+    margins = [[name] for name in grid.covariates] if options.margins is None else options.margins
+    return replace(options, apart=(), margins=[*margins, options.apart])
+
+
+def check_counts(plan: AnalysisPlan, table: CountTable) -> None:
+    """Raise InvalidInput where an estimator cannot take these counts."""
+    for name in plan.options.estimators:
+        if ESTIMATORS[name].patterns_only and not has_whole_counts(table):
+            raise InvalidInput(
+                f"estimators: {name} takes whole counts, and those of {plan.group or 'this table'} "
+                "are weighted or imputed. Leave it out."
+            )
+
+
+def has_whole_counts(table: CountTable) -> bool:
+    counts = table.groups.by_pattern(table.counts)
+    return bool(np.allclose(counts, np.rint(counts), rtol=1e-12, atol=1e-6))
 
 
 def fixed_cells(grid: Grid, sensitivity: Sensitivity) -> tuple[Term, Array]:
@@ -155,7 +213,11 @@ def _check_values(grid: Grid, options: Options) -> None:
         value = getattr(options, option.name)
         if option.choices:
             _require_choice(option.name, value, option.choices)
-        elif option.kind is int and (not isinstance(value, Integral) or value < option.least):
+        elif value is None and option.default is None:
+            continue
+        elif option.kind in (int, int | None) and (
+            not isinstance(value, Integral) or value < option.least
+        ):
             raise InvalidInput(
                 f"{option.name}: {value!r} is not a whole number of {option.least} or more."
             )
@@ -168,14 +230,47 @@ def _check_values(grid: Grid, options: Options) -> None:
     if len(set(options.estimators)) < len(options.estimators):
         raise InvalidInput("estimators: name one or more, each once.")
     _check_restart(options)
+    _check_apart(grid, options)
+    _check_priors(options)
     for name in options.estimators:
         _require_choice("estimators", name, tuple(ESTIMATORS))
-        only = ESTIMATORS[name].only_lists
-        if only and only != len(grid.lists):
+        lists = ESTIMATORS[name].lists
+        if len(grid.lists) not in lists:
+            number = f"{lists[0]} to {lists[-1]}" if len(lists) > 1 else lists[0]
             raise InvalidInput(
-                f"estimators: {name} is defined for {only} lists only, and there are "
+                f"estimators: {name} is defined for {number} lists only, and there are "
                 f"{len(grid.lists)}. Leave it out, or use {name_of(Role.CORRECTION)}."
             )
+
+
+def _check_apart(grid: Grid, options: Options) -> None:
+    apart = options.apart
+    for name in apart:
+        if name not in grid.covariates:
+            hint = suggestion(str(name), grid.covariates) if grid.covariates else "Make it one."
+            raise InvalidInput(f'apart: "{name}" is not among the covariates. {hint}')
+    if len(set(apart)) < len(apart):
+        raise InvalidInput("apart: name each covariate once.")
+    for sensitivity in options.sensitivity if apart else ():
+        terms = formulas.written_terms(grid, sensitivity.term, "sensitivity")
+        for name in (n for term in terms for n in formulas.named(grid, term) if n in apart):
+            raise InvalidInput(
+                f'sensitivity "{sensitivity.term}": {name} is fitted apart, so no model has a term '
+                "with it. Take it out of the term, or out of apart."
+            )
+    groups = math.prod(len(grid.levels[name]) for name in apart)
+    limits.hold(groups, limits.GROUPS, "apart: groups", "Name fewer covariates, or merge levels.")
+
+
+def _check_priors(options: Options) -> None:
+    prior = 1 if options.graph_prior is None else options.graph_prior
+    for name, value in (("graph_prior", prior), ("graph_range", options.graph_range)):
+        if not isinstance(value, Real) or not 1e-6 <= value <= 1000:
+            raise InvalidInput(f"{name}: {value!r} is not a number from 0.000001 to 1,000.")
+    limits.hold(options.latent_classes, 100, "latent_classes", "Use fewer.")
+    limits.hold(options.chains, 1000, "chains", "Use fewer.")
+    kept = options.chains * (options.sweeps or 0)
+    limits.hold(kept, limits.CHAIN_DRAWS, "chains times sweeps", "Use fewer.")
 
 
 def _check_restart(options: Options) -> None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from undercount.data_contracts.vocabulary.formula import Formula
 from undercount.data_contracts.vocabulary.options import Options
 from undercount.estimators.analysis import batch
 from undercount.estimators.analysis.batch import Analysis
-from undercount.estimators.analysis.plan import AnalysisPlan, make_plan
+from undercount.estimators.analysis.plan import AnalysisPlan, check_counts, make_plan
 from undercount.estimators.loglinear import formulas, search
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.loglinear.fit import Fits, fit
@@ -83,19 +84,42 @@ class Choice(Stage):
         return bool(self.fits.admissible[0] and not self.analysis.unsettled[0])
 
 
-def impute(table: CountTable, options: Options) -> Imputed:
+Part = TypeVar("Part", bound=Stage)
+
+
+@dataclass(frozen=True)
+class InParts(Generic[Part]):
+    """A table with a stage for each group under `apart`, or else with one for itself."""
+
+    table: CountTable
+    plan: AnalysisPlan
+    each: tuple[Part, ...]
+
+
+def impute(table: CountTable, options: Options) -> InParts[Imputed]:
     """EM under `impute_with`, or else under the fixed formula or the search's first model."""
     with one_thread():
         plan = make_plan(table.grid, options)
-        groups, counts = table.groups, table.counts
-        data = batch.impute(plan, groups, counts)
-        fits = data.imputation or fit(plan.design, groups, counts, plan.first)
-        completed = groups.complete(counts, fits.fitted(plan.design))
-    return Imputed(table, plan, fits, completed, data)
+        return InParts(
+            table, plan, tuple(map(_impute, batch.tables_apart(plan, table), plan.parts))
+        )
 
 
-def select(imputed: Imputed, progress: Progress | None = None) -> Choice:
+def select(imputed: InParts[Imputed], progress: Progress | None = None) -> InParts[Choice]:
     """Choose the model, and record each one tried."""
+    chosen = tuple(_select(each, progress) for each in imputed.each)
+    return InParts(imputed.table, imputed.plan, chosen)
+
+
+def _impute(table: CountTable, plan: AnalysisPlan) -> Imputed:
+    check_counts(plan, table)
+    groups, counts = table.groups, table.counts
+    data = batch.impute(plan, groups, counts)
+    fits = data.imputation or fit(plan.design, groups, counts, plan.first)
+    return Imputed(table, plan, fits, groups.complete(counts, fits.fitted(plan.design)), data)
+
+
+def _select(imputed: Imputed, progress: Progress | None) -> Choice:
     plan, steps = imputed.plan, list[search.Step]()
 
     def record(step: search.Step) -> None:

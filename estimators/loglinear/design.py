@@ -121,6 +121,8 @@ class Columns:
     Models of different sizes are padded with columns of zeros.
     """
 
+    hierarchical = True  # such columns are independent on the observable cells
+
     def __init__(self, design: Design, parameters: Array) -> None:
         self.design = design
         self.parameters = parameters  # (columns, fits or 1): positions in the design, or its size
@@ -140,6 +142,14 @@ class Columns:
 
     def take(self, fits: Array) -> "Columns":
         return self if self.shared else Columns(self.design, self.parameters[:, fits])
+
+    def unpadded(self) -> "Columns":
+        """Of a batch of one."""
+        return Columns(self.design, self.parameters[self.real[:, 0]])
+
+    def key(self) -> bytes:
+        """Equal for equal matrices of one design, in a batch of one."""
+        return self.parameters[self.real].tobytes()
 
     def times(self, coefficients: Array) -> Array:
         """Xβ (cells, fits), from coefficients (columns, fits)."""

@@ -29,6 +29,10 @@ class Status(IntEnum):
     def word(self) -> str:
         return self.name.lower()
 
+    @classmethod
+    def of(cls, word: str) -> "Status":
+        return cls[word.upper()]
+
 
 def status_of(missed: Array, on_boundary: Array) -> Array:
     """The status of each fit from its missed counts, which are infinite or NaN where they fail."""
@@ -107,6 +111,8 @@ def limits(columns: Columns, support: Array) -> Array:
         def limit(row: Array) -> float:
             if np.abs(row).max() < _ZERO:
                 return 1.0
+            if not cone.size:
+                return np.nan
             if nnls(cone, row)[1] < 10 * _ZERO:
                 return 0.0
             return np.inf if nnls(cone, -row)[1] < 10 * _ZERO else np.nan
@@ -145,7 +151,7 @@ def _free_moves(columns: Columns, fixed: Array) -> Array:
     null = vectors[:, values < 1e-12 * max(values[-1], 1)]
     if not null.size:
         return np.zeros((len(fixed), 1))
-    return Columns(columns.design, columns.parameters[real]).times(null)
+    return columns.unpadded().times(null)
 
 
 def _distinct(rows: Array) -> tuple[Array, Array]:
@@ -157,7 +163,7 @@ def _distinct(rows: Array) -> tuple[Array, Array]:
 
 def _remembered(columns: Columns, solve: Callable[[], Array], *cells: Array) -> Array:
     answers = columns.design.answers
-    key = (columns.parameters[columns.real].tobytes(), *(mask.tobytes() for mask in cells))
+    key = (columns.key(), *(mask.tobytes() for mask in cells))
     answer = answers.get(key)
     if answer is None:
         if len(answers) * (3 * len(cells[0]) + 8 * len(columns) + 400) > _REMEMBERED_BYTES:

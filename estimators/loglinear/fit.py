@@ -8,6 +8,7 @@ import numpy as np
 from undercount.estimators.loglinear import existence, newton
 from undercount.estimators.loglinear.design import Columns, Design
 from undercount.estimators.loglinear.existence import Status
+from undercount.estimators.loglinear.pattern_columns import PatternColumns
 from undercount.estimators.tables.batched import Batched, columns_of
 from undercount.estimators.tables.grid import Array
 from undercount.estimators.tables.groups import Groups, ratio
@@ -73,6 +74,7 @@ def fit(
     start: Array | None = None,
     offset: Array | float = 0.0,
     observable: Array | None = None,
+    by_pattern: Array | None = None,
 ) -> Fits:
     """Maximise each model's likelihood on its table, and prove whether the estimate exists.
 
@@ -86,6 +88,8 @@ def fit(
     start       (parameters, fits): coefficients to climb from, or NaN
     offset      (cells, fits): added to log μ
     observable  (cells, 1): the cells that count; by default all but the missed
+    by_pattern  (patterns, extra): further columns for one model that all fits share. Their
+                coefficients follow the design's.
 
     `counts`, `models`, `start` and `offset` may have one column for all fits.
     """
@@ -99,12 +103,16 @@ def fit(
     for fits in chunks(design, groups, models, len(tables)):
         own = columns_of(models, fits)
         columns = Columns.of(design, own)
+        free = columns.real
+        if by_pattern is not None:
+            columns = PatternColumns(columns, by_pattern)
+            free = existence.independent(columns, observable)
         batch = newton.FitBatch(
             groups,
             columns,
             counts.take(tables[fits], axis=1),
             np.broadcast_to(observable, (len(observable), len(fits))),
-            np.broadcast_to(columns.real, (len(columns), len(fits))),
+            np.broadcast_to(free, (len(columns), len(fits))),
             newton.offset_of(offset, fits),
         )
         batch = _narrow(batch, support.take(fits, axis=1))
@@ -217,7 +225,7 @@ def _judge(
     predictor = columns.times(maximum.coefficients) + batch.offset
     missed = np.exp(predictor[: design.grid.strata].clip(-300, 300))
     on_boundary = (batch.support != observable).any(axis=0)
-    edge = np.flatnonzero(on_boundary & maximum.converged)
+    edge = np.flatnonzero((on_boundary | (not columns.hierarchical)) & maximum.converged)
     if len(edge):
         with_missed = batch.support[:, edge] | ~design.grid.observable
         rank = existence.independent(columns.take(edge), with_missed).sum(axis=0)
@@ -230,7 +238,8 @@ def _judge(
         part = batch.take(suspect)
         flat = existence.unidentified(part, maximum.coefficients[:, suspect], missed[:, suspect])
         parameter, fit = np.nonzero(part.columns.place(flat))
-        unidentified[design.term_of[parameter], suspect[fit]] = True
+        term = np.r_[design.term_of, 0].take(parameter, mode="clip")  # further columns have none
+        unidentified[term, suspect[fit]] = True
 
     missed[:, unidentified.any(axis=0) | ~maximum.converged] = np.nan
     status = existence.status_of(missed, on_boundary)

@@ -68,14 +68,15 @@ def stepwise(
     scope: Array,
     criterion: str,
     record: Recorder | None = None,
+    first: Array | None = None,
 ) -> Fits:
-    """From the main effects, add or drop the one term that helps most, until none does.
+    """From the main effects or `first`, add or drop the one term that helps most, until none does.
 
     `scope` (terms, 1) marks the terms that may be used. Gives the chosen fit of each table.
     """
     design, counts = tables.design, tables.counts
     cost, tie = penalty(criterion, counts), _tie(counts)
-    current = tables.fit((design.orders < 2)[:, None])
+    current = tables.fit((design.orders < 2)[:, None] if first is None else first)
     if record:
         record(record_of(current))
     score = _score(design, current, cost)

@@ -1,22 +1,27 @@
 """What every estimator is given, and what it gives back."""
 
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from undercount.data_contracts.vocabulary.options import Options
+from undercount.estimators.limits import LISTS
 from undercount.estimators.loglinear import penalised
 from undercount.estimators.loglinear.design import Columns, Design, Term
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.loglinear.fit import Fits, chunks, fit
+from undercount.estimators.loglinear.variance import FitCovariance
 from undercount.estimators.tables.batched import with_columns
 from undercount.estimators.tables.figures import Figures
 from undercount.estimators.tables.grid import Array
 from undercount.estimators.tables.groups import Groups
+
+DRAWS = 2000  # from an estimator's own distribution, for sums of groups and changes between years
 
 
 @dataclass(frozen=True)
@@ -26,10 +31,36 @@ class ModelledCounts:
     groups: Groups
     counts: Array  # (groups, tables)
     imputation: Fits | None = None
+    source: "ModelledCounts | None" = None  # as observed, where `imputation` completed them
 
     def take(self, tables: Array) -> "ModelledCounts":
         imputation = None if self.imputation is None else self.imputation.take(tables)
-        return ModelledCounts(self.groups, self.counts.take(tables, axis=1), imputation)
+        source = None if self.source is None else self.source.take(tables)
+        return ModelledCounts(self.groups, self.counts.take(tables, axis=1), imputation, source)
+
+    def imputing(self, columns: Columns, fits: Fits) -> FitCovariance | None:
+        """What completes a lone table, if anything is unknown: `impute_with`, or else this fit."""
+        if self.source and self.imputation:
+            columns, fits = Columns.of(columns.design, self.imputation.models), self.imputation
+        seen = self.source or self
+        if not seen.groups.any_unknown:
+            return None
+        return FitCovariance.of(columns, seen.groups, seen.counts, fits)
+
+
+@dataclass(frozen=True)
+class Details:
+    """What an estimator has to say of its own fit to one table.
+
+    facts        for the summary
+    tables       for the result's frames of these names, as columns
+    unconverged  its chains disagree, which the public is told too
+    """
+
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+    tables: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    unconverged: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,12 +71,18 @@ class Missed:
     status    (tables,)
     observed  (strata, tables), from an estimator that completes the counts in a way of its own
     limits    (2, figures, tables): lower and upper, from an estimator with an interval of its own
+    draws     (total and margins, DRAWS, tables): from the distribution behind those limits
+    se        (figures, tables)
+    details   by table
     """
 
     counts: Array
     status: Array
     observed: Array | None = None
     limits: Array | None = None
+    draws: Array | None = None
+    se: Array | None = None
+    details: Mapping[int, Details] = field(default_factory=dict)
 
     def among(self, positions: Array, status: Array) -> "Missed":
         """As members of a larger batch, whose other tables have no estimate and this `status`."""
@@ -55,8 +92,11 @@ class Missed:
                 np.full((*values.shape[:-1], len(status)), np.nan), positions, values
             )
 
-        optional = (None if each is None else spread(each) for each in (self.observed, self.limits))
-        return Missed(spread(self.counts), with_columns(status, positions, self.status), *optional)
+        optional = (self.observed, self.limits, self.draws, self.se)
+        observed, limits, draws, se = (None if each is None else spread(each) for each in optional)
+        details = {int(positions[table]): each for table, each in self.details.items()}
+        status = with_columns(status, positions, self.status)
+        return Missed(spread(self.counts), status, observed, limits, draws, se, details)
 
 
 @dataclass(frozen=True)
@@ -66,8 +106,6 @@ class Completed:
     counts      (cells, tables), with unknown covariates imputed under that fit
     resampling  whether the tables are bootstrap replicates, where a close stand-in may serve
     options     all of them. An estimator's own are fields of `Options` like any other.
-    figures     the total, margins and strata, for an estimator that gives limits of its own
-    data        the tables before completing, for an estimator that fits models of its own
     streams     for each table, the seed of its random numbers
     """
 
@@ -76,13 +114,32 @@ class Completed:
     ml: Fits
     resampling: bool = False
     options: Options = field(default_factory=Options)
-    figures: Figures | None = None
-    data: ModelledCounts | None = None
+    reported: Figures | None = None
+    modelled: ModelledCounts | None = None
     streams: Sequence[Sequence[int]] = ()
 
-    def generator(self, estimator: str, table: int) -> np.random.Generator:
-        """Random numbers that no other estimator, table, batch or worker can move."""
-        return np.random.default_rng([*self.streams[table], zlib.crc32(estimator.encode())])
+    @cached_property
+    def figures(self) -> Figures:
+        """The total, margins and strata, for an estimator that gives limits of its own."""
+        return self.reported or Figures(self.design.grid, None)
+
+    @cached_property
+    def data(self) -> ModelledCounts:
+        """The tables before completing, for an estimator that fits models of its own."""
+        return self.modelled or ModelledCounts(self.groups, self.counts)
+
+    def generator(self, purpose: str, table: int) -> np.random.Generator:
+        """Random numbers that no other purpose, table, batch or worker can move."""
+        return np.random.default_rng([*self.streams[table], zlib.crc32(purpose.encode())])
+
+    def shuffled_shares(self, purpose: str, table: int) -> Array:
+        """(DRAWS,): evenly spread over 0 to 1, so that quantiles at them make steady draws."""
+        return (self.generator(purpose, table).permutation(DRAWS) + 0.5) / DRAWS
+
+    @property
+    def tails(self) -> Array:
+        """The shares of a distribution that lie under its two limits."""
+        return (1 + np.array([-1, 1]) * self.options.level) / 2
 
     @property
     def lists(self) -> int:
@@ -163,15 +220,25 @@ class Years(Enum):
 class Estimator:
     """One line of the registry.
 
-    missed      its function, unless it spans `years` and comes from estimators/series/
-    only_lists  the one number of lists that it is defined for
-    lacking     why it can have no estimate, other than by empty cells
-    interval    the name of its own kind of interval. Without one, it is bootstrapped.
+    missed         its function, unless it spans `years` and comes from estimators/series/
+    assumes        a short line, shown where estimators are compared
+    lists          the numbers of lists that it is defined for
+    lacking        why it can have no estimate, other than by empty cells
+    interval       the name of its own kind of interval. Without one, it is bootstrapped.
+    own_bootstrap  that interval is for one stratum. With more, it is bootstrapped from its own fit.
+    patterns_only  it takes whole counts and sees no covariates, so it gives the total alone
+    lower_bound    it estimates the least that the population can be
+    reviewed       if not, it is this project's own
     """
 
     missed: Callable[[Completed], Missed] = _needs_a_series
-    only_lists: int | None = None
+    assumes: str = ""
+    lists: range = range(2, LISTS + 1)
     lacking: str | None = None
     interval: str | None = None
+    own_bootstrap: bool = False
+    patterns_only: bool = False
+    lower_bound: bool = False
+    reviewed: bool = True
     role: Role | None = None
     years: Years | None = None

@@ -1,8 +1,13 @@
 """The estimators by name. To add one, write its function and give it a line here."""
 
 from collections.abc import Iterable
+from functools import partial
 
-from undercount.data_contracts.vocabulary.marks import DELTA
+from undercount.data_contracts.vocabulary.marks import DELTA, POSTERIOR, PROFILE, TAIL_AREA
+from undercount.estimators.limits import LISTS
+from undercount.estimators.methods import heterogeneity
+from undercount.estimators.methods.averaging import model_average
+from undercount.estimators.methods.bayes import graphs, latent_classes
 from undercount.estimators.methods.corrections import (
     bailey,
     chapman,
@@ -13,25 +18,85 @@ from undercount.estimators.methods.corrections import (
 from undercount.estimators.methods.firth import cordeiro, firth, pooled_chapman
 from undercount.estimators.methods.interface import Estimator, Role, Years
 
+MANY = 5  # estimators, from which the terminal and the report say what each assumes
+
+_CHOSEN = "The chosen model is right"
+_UNEQUAL = "People differ in how easily any list finds them"
+
+
+def _heterogeneous(form: heterogeneity.Form, how: str, lower_bound: bool = False) -> Estimator:
+    return Estimator(
+        partial(heterogeneity.missed, form),
+        f"{_UNEQUAL}, {how}",
+        lists=range(3, LISTS + 1),
+        lacking="the data cannot tell differences among people from the model's terms, or too few "
+        "people are on several lists",
+        interval=PROFILE,
+        own_bootstrap=True,
+        lower_bound=lower_bound,
+    )
+
+
 ESTIMATORS = {
-    "ml": Estimator(ml, role=Role.MODEL_FIT),
-    "chapman": Estimator(chapman, role=Role.CORRECTION),
-    "pooled_chapman": Estimator(pooled_chapman, role=Role.ADVISED),
+    "ml": Estimator(ml, f"{_CHOSEN}, and no overlap is small", role=Role.MODEL_FIT),
+    "chapman": Estimator(
+        chapman, f"{_CHOSEN}; corrects each stratum's overlap", role=Role.CORRECTION
+    ),
+    "pooled_chapman": Estimator(
+        pooled_chapman, f"{_CHOSEN}; corrects it as a whole", reviewed=False, role=Role.ADVISED
+    ),
     "bailey": Estimator(
         bailey,
-        only_lists=2,
+        "The two lists are independent; corrects their overlap",
+        lists=range(2, 3),
         lacking="it takes one person from those on the second list alone, and some stratum "
         "has too few people there or on the first list alone",
     ),
-    "evans_bonett": Estimator(evans_bonett),
-    "rivest_levesque": Estimator(rivest_levesque),
-    "firth": Estimator(firth),
-    "kosmidis": Estimator(firth),  # mean-bias reduction is Firth's penalty in this family
+    "evans_bonett": Estimator(evans_bonett, f"{_CHOSEN}; adds a little to every count"),
+    "rivest_levesque": Estimator(rivest_levesque, f"{_CHOSEN}; adds to those on one or two lists"),
+    "firth": Estimator(firth, f"{_CHOSEN}; penalises its coefficients"),
+    # Mean-bias reduction is Firth's penalty in this family.
+    "kosmidis": Estimator(firth, f"{_CHOSEN}; penalises as Firth does"),
     "cordeiro": Estimator(
-        cordeiro, lacking="it corrects the ML coefficients, and here they are not all finite"
+        cordeiro,
+        f"{_CHOSEN}; subtracts its coefficients' bias",
+        lacking="it corrects the ML coefficients, and here they are not all finite",
     ),
-    "carried": Estimator(interval=DELTA, years=Years.EARLIER),
-    "carried_all_years": Estimator(interval=DELTA, years=Years.ALL),
+    "averaged": Estimator(
+        model_average,
+        "Some model of the lists' dependence is right; weighs them by AIC",
+        interval=TAIL_AREA,
+        reviewed=False,
+    ),
+    "mth_chao": _heterogeneous(heterogeneity.CHAO, "in any way", lower_bound=True),
+    "mth_poisson": _heterogeneous(heterogeneity.POISSON, "in a Poisson spread"),
+    "mth_darroch": _heterogeneous(heterogeneity.DARROCH, "in a normal spread"),
+    "mth_gamma": _heterogeneous(heterogeneity.GAMMA, "in a gamma spread"),
+    "graph_average": Estimator(
+        graphs.missed,
+        "Some decomposable graph of the lists is right, and the prior suits",
+        lists=range(3, 6),
+        interval=POSTERIOR,
+        patterns_only=True,
+    ),
+    "latent_class": Estimator(
+        latent_classes.missed,
+        "The lists are independent within a few unseen classes of people",
+        interval=POSTERIOR,
+        patterns_only=True,
+    ),
+    "carried": Estimator(
+        assumes="The lists' dependence moves little since earlier years, or jumps in few terms",
+        interval=DELTA,
+        reviewed=False,
+        years=Years.EARLIER,
+    ),
+    "carried_all_years": Estimator(
+        assumes="The lists' dependence moves little over all years, or jumps in few terms",
+        interval=DELTA,
+        reviewed=False,
+        years=Years.ALL,
+    ),
 }
 
 
@@ -42,3 +107,10 @@ def name_of(role: Role) -> str:
 def over_years(names: Iterable[str]) -> tuple[str, ...]:
     """Those of these estimators that rest on other years too."""
     return tuple(name for name in names if name in ESTIMATORS and ESTIMATORS[name].years)
+
+
+def assumption(name: str) -> str:
+    """What an estimator assumes, with what else a reader must know of it."""
+    own = ESTIMATORS[name]
+    more = [*["A lower bound"] * own.lower_bound, *["Not peer reviewed"] * (not own.reviewed)]
+    return ". ".join([own.assumes, *more]) + "."

@@ -19,6 +19,7 @@ from undercount.estimators.plots.style import ACCENT, GREY, MAIN, PALE, plain, s
 MOST_ROWS = 20
 MOST_STEPS = 60
 MOST_VECTOR_DOTS = 450  # more are stored as pixels, to keep a report small
+_BY_GROUP = "Each group has a search of its own. Draw it from that group's result, in `groups`."
 
 
 class NothingToPlot(ValueError):
@@ -90,6 +91,7 @@ def imputation(imputed: pd.DataFrame, lists: Sequence[str]) -> Figure:
 @styled()
 def search(models: pd.DataFrame, criterion: str = "aic") -> Figure:
     """The path of the search: the move made at each step, among the moves passed over."""
+    _require("group" not in models, _BY_GROUP)
     _require(models["step"].max() > 0, "No stepwise search ran, so there is no path.")
     tried = _usable(models, criterion)
     steps = sorted(models["step"].unique())[-MOST_STEPS:]
@@ -109,6 +111,7 @@ def search(models: pd.DataFrame, criterion: str = "aic") -> Figure:
 @styled()
 def models(models: pd.DataFrame, criterion: str = "aic") -> Figure:
     """ML's total under each model tried, against how well that model fits."""
+    _require("group" not in models, _BY_GROUP)
     tried = _usable(models, criterion)
     totals, chosen = tried["estimate"].to_numpy(), tried["chosen"].to_numpy()
     figure, axes = _page_of_totals(totals, top=0.4)
@@ -255,6 +258,7 @@ def sensitivity(sensitivity: pd.DataFrame) -> Figure:
 def terms(terms: pd.DataFrame) -> Figure:
     """How often the search chose each interaction, over the replicates."""
     _require(len(terms), "The search was not repeated in the replicates. Set `reselect`.")
+    _require("group" not in terms, _BY_GROUP)
     shown = terms.nlargest(MOST_STEPS, "share")
     figure, axes = style.page_of_rows([plain(term) for term in shown["term"]], row=0.2)
     axes.barh(range(len(shown)), 100 * shown["share"], 0.65, color=MAIN)

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from undercount.data_contracts.vocabulary.formula import Formula
-from undercount.data_contracts.vocabulary.marks import DELTA, LIKELY, NO_JUMP
+from undercount.data_contracts.vocabulary.marks import LIKELY, NO_JUMP
+from undercount.estimators.methods.registry import ESTIMATORS
 from undercount.estimators.plots import style
 from undercount.estimators.plots.diagnostics import NothingToPlot
 from undercount.estimators.plots.style import ACCENT, GREY, MAIN, plain, styled
@@ -27,7 +28,7 @@ def totals(rows: pd.DataFrame) -> Figure:
     if rows["estimate"].isna().all():
         raise NothingToPlot("No year has an estimate.")
     years = range(rows["year"].min(), rows["year"].max() + 1)
-    ours = set(rows["estimator"][rows["interval"] == DELTA])
+    ours = {name for name, own in ESTIMATORS.items() if not own.reviewed}
     names = list(rows["estimator"].unique())
     labels = [f"{name} (not peer reviewed)" if name in ours else name for name in names]
     top = style.legend_shape(labels, _WIDE)[1]
@@ -61,6 +62,8 @@ def odds_ratios(years: Mapping[int, Mapping[str, pd.DataFrame]], width: float = 
     if not years:
         raise NothingToPlot("There are no carried odds ratios. Add carried to the estimators.")
     terms = pd.concat(frames["carried_terms"].assign(year=year) for year, frames in years.items())
+    if "group" in terms:
+        raise NothingToPlot("Each group carries its own odds ratios: see `carried_terms`.")
     terms = terms[terms["levels"].isna()].drop_duplicates(["year", "term"])
     pairs = [name for name in terms["term"].unique() if len(Formula.read(name).terms[0]) == 2]
     if not pairs:

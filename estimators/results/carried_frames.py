@@ -12,6 +12,8 @@ from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.methods.registry import over_years
 from undercount.estimators.results import carried_warnings
 from undercount.estimators.results.estimates import Estimated, estimates_frame, keys
+from undercount.estimators.results.joined import by_group, in_groups, reason_for_sums
+from undercount.estimators.series.apart import CarriedParts
 from undercount.estimators.series.carried import CarriedYear
 from undercount.estimators.series.model import CarriedModel
 from undercount.estimators.tables.grid import Array
@@ -24,22 +26,23 @@ _SHARED_FRAMES = ("estimates", "replicates")  # these have rows for every estima
 
 
 def with_carried(
-    frames: Mapping[str, pd.DataFrame], summary: Summary, year: CarriedYear
+    frames: Mapping[str, pd.DataFrame], summary: Summary, year: CarriedParts
 ) -> tuple[Frames, Summary]:
     """The carried rows follow the year's own, whose order disclosure control relies on."""
-    figures = year.model.plan.figures
+    figures, groups = year.plan.figures, dict(zip(year.plan.split.names, year.each, strict=True))
     rows = {
         "estimates": estimates_of(year),
         "replicates": pd.DataFrame(keys(figures, list(year.figures), figures.summary)),
     }
     joined = {name: pd.concat([frames[name], rows[name]], ignore_index=True) for name in rows}
-    own = (each(year) for each in (_changes, _jumps, _start, _terms))
-    statuses = {name: Status(each.fit.status[0]).word for name, each in year.figures.items()}
-    warnings = tuple(carried_warnings.warnings(year))
+    own = [_changes(year)]
+    own += [by_group({g: of(y) for g, y in groups.items()}) for of in (_jumps, _start, _terms)]
+    statuses = {name: Status(each.status[0, 0]).word for name, each in year.figures.items()}
+    warnings = tuple(in_groups({g: [*carried_warnings.warnings(y)] for g, y in groups.items()}))
     return {**frames, **joined, **dict(zip(CARRIED_FRAMES, own, strict=True))}, replace(
         summary,
         statuses={**summary.statuses, **statuses},
-        reasons={**summary.reasons, **carried_warnings.reasons(year)},
+        reasons={**summary.reasons, **_reasons(groups)},
         warnings=(*summary.warnings, *warnings),
         series_warnings=warnings,
     )
@@ -59,25 +62,33 @@ def without_carried(frames: Mapping[str, pd.DataFrame], summary: Summary) -> tup
     )
 
 
-def estimates_of(year: CarriedYear) -> pd.DataFrame:
+def estimates_of(year: CarriedParts) -> pd.DataFrame:
     found = {
         name: Estimated(
-            Status(each.fit.status[0]),
-            each.fit.observed[:, 0],
-            each.fit.missed[:, 0],
-            DELTA if each.fit.status[0] <= Status.BOUNDARY else "none",
+            each.status[:, 0],
+            each.observed[:, 0],
+            each.missed[:, 0],
+            DELTA if each.status.min() <= Status.BOUNDARY else "none",
             Limits.of(each.limits[..., 0]),
-            each.fit.se[:, 0],
+            each.se[:, 0],
         )
         for name, each in year.figures.items()
     }
     known = next(iter(year.figures.values())).known[:, 0]
-    return estimates_frame(year.model.plan.figures, known, found)
+    return estimates_frame(year.plan.figures, known, found)
 
 
-def _changes(year: CarriedYear) -> pd.DataFrame:
+def _reasons(groups: Mapping[str, CarriedYear]) -> dict[str, str]:
+    own = {group: carried_warnings.reasons(year) for group, year in groups.items()}
+    if "" in own:
+        return own[""]
+    names = dict.fromkeys(name for each in own.values() for name in each)
+    return {name: reason_for_sums([g for g in own if name in own[g]]) for name in names}
+
+
+def _changes(year: CarriedParts) -> pd.DataFrame:
     """The year before as this one saw it, and the standard error of the log of their ratio."""
-    figures, each = year.model.plan.figures, year.figures.values()
+    figures, each = year.plan.figures, year.figures.values()
     frame = pd.DataFrame(keys(figures, list(year.figures), figures.summary))
     frame["since"] = np.nan if year.since is None else float(year.since)
     frame["before"] = _finite(np.concatenate([own.before[:, 0] for own in each]))

@@ -1,12 +1,13 @@
 """The frame of estimates: one block of rows for each estimator, one row for each figure."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.marks import NOT_GIVEN
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.tables.figures import Figures
 from undercount.estimators.tables.grid import Array
@@ -17,12 +18,13 @@ from undercount.estimators.uncertainty.bootstrap import Limits
 class Estimated:
     """One estimator's figures for one table, as computed. Each array has shape (figures,)."""
 
-    status: Status
+    status: Status | Array
     observed: Array
     missed: Array
     interval: str = "none"
     limits: Limits | None = None
     se: Array | float = np.nan
+    given: Array | bool = True  # whether the estimator gives the figure at all
 
 
 def keys(figures: Figures, estimators: Sequence[str], count: int) -> dict[str, Array]:
@@ -31,6 +33,23 @@ def keys(figures: Figures, estimators: Sequence[str], count: int) -> dict[str, A
         "estimator": np.repeat(np.array(estimators, dtype=object), count),
         **{name: np.tile(own[:count], len(estimators)) for name, own in figures.labels().items()},
     }
+
+
+def draws_frame(
+    figures: Figures, estimators: Sequence[str] | None, draws: Mapping[str, Array]
+) -> pd.DataFrame:
+    """The total and the margins, with a column for each draw if there are any.
+
+    `draws` holds (figures, draws) for some of the estimators. None stands for just those.
+    """
+    names, count = list(draws) if estimators is None else estimators, figures.summary
+    rows = pd.DataFrame(keys(figures, names, count))
+    if not draws:
+        return rows
+    nothing = np.full((count, next(iter(draws.values())).shape[1]), np.nan)
+    values = np.concatenate([draws.get(name, nothing)[:count] for name in names])
+    columns = [f"replicate_{number + 1}" for number in range(values.shape[1])]
+    return pd.concat([rows, pd.DataFrame(values, columns=columns)], axis=1)
 
 
 def estimates_frame(figures: Figures, known: Array, found: dict[str, Estimated]) -> pd.DataFrame:
@@ -47,13 +66,14 @@ def estimates_frame(figures: Figures, known: Array, found: dict[str, Estimated])
 
 
 def _columns(found: Estimated, known: Array) -> dict[str, Any]:
-    exists = found.status <= Status.BOUNDARY
+    exists = np.logical_and(found.status <= Status.BOUNDARY, found.given)
     # Rounding can leave a sum of completed counts a hair under the people known to be there.
     observed = np.r_[known[0], np.maximum(found.observed, known)[1:]]
-    missed = found.missed if exists else np.nan
+    missed = np.where(exists, found.missed, np.nan)
     limits = asdict(found.limits or Limits.of(np.full((2, len(known)), np.nan)))
-    if not exists:
-        limits |= dict.fromkeys(("lower", "upper", "lower_error", "upper_error"), np.nan)
+    for name in ("lower", "upper", "lower_error", "upper_error"):
+        limits[name] = np.where(exists, limits[name], np.nan)
+    words = np.array([*(each.word for each in Status), NOT_GIVEN], dtype=object)
     return {
         "known": known,
         "observed": observed,
@@ -61,8 +81,8 @@ def _columns(found: Estimated, known: Array) -> dict[str, Any]:
         "estimate": observed + missed,
         "lower": np.maximum(limits.pop("lower"), known),
         "upper": np.maximum(limits.pop("upper"), known),
-        "status": np.array(found.status.word, dtype=object),
-        "interval": np.array(found.interval, dtype=object),
+        "status": np.array(words[np.where(found.given, found.status, -1)], dtype=object),
+        "interval": np.where(found.given, found.interval, "none").astype(object),
         "se": found.se,
         **limits,
     }

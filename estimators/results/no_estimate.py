@@ -16,6 +16,7 @@ from undercount.estimators.results.remedies import ways_out
 from undercount.estimators.tables.grid import Array, Grid
 
 _SHOWN = 4
+NOBODY = "nobody is observed. Merge this level with another, or leave it out."
 
 
 def listed(items: Iterable[str], joint: str = "; ", most: int = _SHOWN) -> str:
@@ -32,6 +33,8 @@ def reasons(choice: Choice, missed: dict[str, Missed]) -> dict[str, str]:
 
 def _reason(choice: Choice, name: str, missed: Missed, working: list[str]) -> str:
     found = choice.analysis
+    if found.empty[0]:
+        return NOBODY
     if missed.status[0] == Status.FAILED:
         return "the fit did not converge. Try a model with fewer terms."
     if found.unsettled[0]:

@@ -8,20 +8,45 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from undercount.data_contracts.vocabulary.marks import DELTA, TOTAL
+from undercount.data_contracts.vocabulary.completeness import completeness
+from undercount.data_contracts.vocabulary.marks import DELTA, POSTERIOR, PROFILE, TAIL_AREA, TOTAL
 from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.methods.registry import ESTIMATORS, over_years
+from undercount.estimators.tables.grid import Array
 from undercount.estimators.uncertainty.changes import changes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# The total and the margins in the replicates under the chosen model, and their true values.
+Held = tuple[Array, Array]
 
 _INTERVALS = {
     "fixed": "bootstrap interval, under the model that was given",
     "conditional": "bootstrap interval, conditional on the chosen model",
     "reselect": "bootstrap interval, with the search repeated in every replicate",
 }
+_OWN_INTERVALS = {
+    DELTA: "by the delta method",
+    TAIL_AREA: "averaged over models",
+    PROFILE: "by profile likelihood",
+    POSTERIOR: "of the posterior",
+}
+_GROUPS_SHOWN = 12
+_OCCASIONAL = ("draws", "graphs", "held_out", "not_at_random")
+_COLUMNS = {
+    "graphs": {"graph": str, "probability": float, "mean": float},
+    "held_out": {
+        **dict.fromkeys(("list", "estimator", "status"), str),
+        **dict.fromkeys(("observed", "truth", "estimate", "lower", "upper"), float),
+        "misses": bool,
+    },
+}
+
+
+def empty_frame(name: str) -> pd.DataFrame:
+    return pd.DataFrame({key: pd.Series(dtype=kind) for key, kind in _COLUMNS[name].items()})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +69,13 @@ class Result:
     terms: pd.DataFrame
     sensitivity: pd.DataFrame
     summary: dict[str, Any]
+    draws: pd.DataFrame
+    graphs: pd.DataFrame = field(default_factory=lambda: empty_frame("graphs"))
+    held_out: pd.DataFrame = field(default_factory=lambda: empty_frame("held_out"))
+    not_at_random: pd.DataFrame = field(default_factory=pd.DataFrame)
     carried: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # the frames `carried_…`
+    groups: Mapping[str, "Result"] = field(default_factory=dict)  # each one's own, under `apart`
+    held: Mapping[str, Held] = field(default_factory=dict)  # a group's, for the sums' bias check
 
     @cached_property
     def facts(self) -> Summary:
@@ -70,9 +101,20 @@ class Result:
         rows = self.estimates[(self.estimates[covariates] == TOTAL).all(axis=1)]
         return rows.drop(columns=covariates).reset_index(drop=True)
 
+    @property
+    def completeness(self) -> pd.DataFrame:
+        """The share of each estimator's total that each list holds, and all lists, as "_T"."""
+        summary = self.facts
+        return completeness(self.counts, self.estimates, summary.lists, list(summary.covariates))
+
     def frames(self) -> dict[str, pd.DataFrame]:
-        names = (each.name for each in fields(self) if each.name not in ("summary", "carried"))
-        return {**{name: getattr(self, name) for name in names}, **self.carried}
+        """Those that are stored. One that only some tables have is left out where it is empty."""
+        own = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {
+            name: frame
+            for name, frame in (own | dict(self.carried)).items()
+            if isinstance(frame, pd.DataFrame) and (len(frame) or name not in _OCCASIONAL)
+        }
 
     def change_since(self, earlier: "Result") -> pd.DataFrame:
         """The change in the total and each margin. Its interval takes the two as independent."""
@@ -80,6 +122,12 @@ class Result:
         if set(covariates) != set(earlier.facts.covariates):
             raise InvalidInput("change_since: the two results must have the same covariates.")
         return changes(earlier.frames(), self.frames(), covariates, self.facts.level)
+
+    def plot_estimators(self) -> "Figure":
+        """Each estimator's total and interval, side by side, with what it assumes."""
+        from undercount.estimators.plots import comparison
+
+        return comparison.side_by_side(self.totals)
 
     def plot_overlap(self) -> "Figure":
         """How the lists overlap, as an UpSet plot."""
@@ -138,31 +186,37 @@ def with_warnings(result: Result, warnings: Iterable[str]) -> Result:
 
 def heading(summary: Summary) -> list[str]:
     """The model, its status, and which kind of interval is shown."""
-    carried = over_years(summary.statuses)
     model = [f"Model: {summary.model}", f"Status: {summary.status}"]
-    if len(carried) == len(summary.statuses):
+    if summary.groups:
+        model = [
+            f"Model for {name}: {own.model.without(summary.apart or ())} ({own.status})"
+            for name, own in list(summary.groups.items())[:_GROUPS_SHOWN]
+        ]
+        more = len(summary.groups) - len(model)
+        model += [f"The summary's `groups` has the models of {more:,} more."] * (more > 0)
+    if all(ESTIMATORS[name].years or ESTIMATORS[name].patterns_only for name in summary.statuses):
         model = []
     read = [f"Read: {summary.reading}"] if summary.reading else []
-    return [*read, *model, f"Interval: {interval_words(summary)}", *not_reviewed(carried)]
+    return [*read, *model, f"Interval: {interval_words(summary)}", *cautions(summary.statuses)]
 
 
 def interval_words(summary: Summary) -> str:
-    level, parts = f"{100 * summary.level:g}%", []
-    if not all(ESTIMATORS[name].interval for name in summary.statuses):
+    level, parts, own = f"{100 * summary.level:g}%", [], dict[str, list[str]]()
+    for name in summary.statuses:
+        if kind := DELTA if over_years([name]) else (summary.intervals or {}).get(name):
+            own.setdefault(_OWN_INTERVALS.get(kind, kind), []).append(name)
+    if sum(map(len, own.values())) < len(summary.statuses):
         kind = _INTERVALS.get(summary.interval)
         parts.append(f"{level} {kind} ({summary.replicates:,} replicates)" if kind else "none")
-    for name in summary.statuses:
-        if kind := ESTIMATORS[name].interval:
-            parts.append(f"{level} {'by the delta method' if kind == DELTA else kind} for {name}")
-    return "; ".join(parts)
+    return "; ".join([*parts, *(f"{level} {kind} for {', '.join(own[kind])}" for kind in own)])
 
 
-def not_reviewed(estimators: Iterable[str]) -> list[str]:
-    """A line for those among them that are this project's method for series."""
-    names = " and ".join(over_years(estimators))
-    return (
-        [f"The method behind {names} is undercount's own, and not peer reviewed."] if names else []
-    )
+def cautions(estimators: Iterable[str]) -> list[str]:
+    """Lines on a lower bound, and on this project's methods with intervals of their own."""
+    each = {name: ESTIMATORS[name] for name in estimators}
+    ours = " and ".join(name for name, own in each.items() if own.interval and not own.reviewed)
+    lines = [f"The method behind {ours} is undercount's own, and not peer reviewed."] * bool(ours)
+    return [*lines, *(f"{name} is a lower bound." for name, own in each.items() if own.lower_bound)]
 
 
 def _number(value: float) -> str:

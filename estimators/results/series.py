@@ -1,24 +1,26 @@
 """From tables to results: one table's, and those of a series of years."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from undercount.data_contracts.vocabulary.options import Options
+from undercount.data_contracts.vocabulary.options import EVERY_ESTIMATOR, Options
 from undercount.data_contracts.vocabulary.tables.reading import Reading
-from undercount.estimators.analysis.plan import make_plan
+from undercount.estimators.analysis.batch import tables_apart
+from undercount.estimators.analysis.plan import has_whole_counts, make_plan
 from undercount.estimators.analysis.single import impute, select
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.methods.registry import ESTIMATORS
 from undercount.estimators.parallel import Progress
 from undercount.estimators.results.assemble import assemble
 from undercount.estimators.results.carried_frames import CARRIED_FRAMES, with_carried
-from undercount.estimators.results.result import Result, interval_words, not_reviewed
-from undercount.estimators.series.carried import carry_series, check_restart, year_by_year
+from undercount.estimators.results.result import Result, cautions, interval_words
+from undercount.estimators.series.apart import carry_series
+from undercount.estimators.series.carried import check_restart, year_by_year
 from undercount.estimators.tables.count_table import CountTable
 from undercount.estimators.uncertainty.changes import yearly_changes
 
@@ -61,13 +63,14 @@ class SeriesResult:
             self.years[max(y for y in self.years if y < year)].facts,
             self.years[year].facts,
         )
-        held = now.interval != "reselect" and not ESTIMATORS[estimator].interval
-        return held and before.model.among(now.lists) != now.model.among(now.lists)
+        own = ESTIMATORS[estimator]
+        held = now.interval != "reselect" and not own.interval
+        return held and before.dependence != now.dependence
 
     def heading(self) -> list[str]:
         summary = self._latest.facts
         read = [f"Read: {self.reading}"] if self.reading else []
-        return [*read, f"Interval: {interval_words(summary)}", *not_reviewed(summary.statuses)]
+        return [*read, f"Interval: {interval_words(summary)}", *cautions(summary.statuses)]
 
     def plot(self) -> "Figure":
         """The total over the years, with each estimator's intervals."""
@@ -114,6 +117,8 @@ def series_of(
     """From tables on one grid."""
     if not options.estimators:
         raise InvalidInput("estimators: name one or more, each once.")
+    if EVERY_ESTIMATOR in options.estimators:
+        options = replace(options, estimators=_that_apply(list(tables.values()), options))
     make_plan(next(iter(tables.values())).grid, options)
     check_restart(options, tables)
     carried, years = carry_series(tables, options), {}
@@ -127,6 +132,21 @@ def series_of(
         if progress and len(tables) > 1:
             progress("years", done, len(tables))
     return SeriesResult(years)
+
+
+def _that_apply(tables: Sequence[CountTable], options: Options) -> tuple[str, ...]:
+    """Any estimators that are named beside "all", and then all others that take these tables."""
+    named = [name for name in options.estimators if name != EVERY_ESTIMATOR]
+    plan = make_plan(tables[0].grid, replace(options, estimators=named, restart=()))
+    whole = all(has_whole_counts(part) for table in tables for part in tables_apart(plan, table))
+    others = (
+        name
+        for name, own in ESTIMATORS.items()
+        if len(plan.grid.lists) in own.lists
+        and (whole or not own.patterns_only)
+        and (len(tables) > 1 or not own.years)
+    )
+    return tuple(dict.fromkeys([*named, *others]))
 
 
 def _stacked(frames: Mapping[int, pd.DataFrame]) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from undercount.estimators.uncertainty.exact_interval import exact_interval
 
 POOR_FIT = 0.01  # a p-value
 NOISY_LIMITS = 0.05  # Monte Carlo error, as a share of the interval's width
-SMALL_OVERLAP = 10  # people, below which a bootstrap of two lists is too narrow
+_MOST_EXACT = 12
 
 _ADVISED, _CORRECTED = name_of(Role.ADVISED), name_of(Role.CORRECTION)
 
@@ -85,7 +85,7 @@ def _existence(result: Result) -> Iterator[str]:
             f"{', '.join(working)} can rest on a correction alone, and their intervals may be far "
             "too narrow. Publish them only with that caveat, as a release's public files do."
         )
-    without_interval = result.estimates["estimator"][result.estimates["interval"] == "none"]
+    without_interval = result.totals["estimator"][result.totals["interval"] == "none"]
     if summary.replicates and without_interval.isin(working).any():
         worlds = " or ".join(map(name_of, WORLDS))
         yield (
@@ -154,7 +154,7 @@ def _replicates(result: Result) -> Iterator[str]:
 
 
 def _noise(result: Result) -> Iterator[str]:
-    totals = result.totals
+    totals = result.totals[result.totals["interval"] == result.facts.interval]
     width = totals["upper"] - totals["lower"]
     totals = totals[(width > 0) & (width < math.inf)]
     if totals.empty:
@@ -211,19 +211,47 @@ def _spread(result: Result) -> Iterator[str]:
 
 
 def _exact(result: Result) -> Iterator[str]:
-    summary = result.facts
-    if len(summary.lists) != 2 or summary.covariates:
+    """For the table. If only some of its strata have a small overlap, for each of those alone."""
+    summary, cells = result.facts, result.imputed
+    if len(summary.lists) != 2:
         return
-    second, first, both = counts = result.imputed["completed"].to_numpy()
-    whole = not (counts % 1).any() and counts.sum() < 1e6
-    if whole and both < SMALL_OVERLAP and first + both and second + both:
-        sizes = int(first + both), int(second + both), int(both)
-        lower, upper = exact_interval(*sizes, summary.level)
+    by_stratum = cells["completed"].to_numpy().reshape(3, -1)
+    strata = cells[: by_stratum.shape[1]].to_dict("records")
+    tables = {_where(result, row): own for row, own in zip(strata, by_stratum.T, strict=True)}
+    whole = by_stratum.sum(axis=1)
+    if whole[2] < caveats.SMALL_OVERLAP or len(tables) == 1:
+        if interval := _exact_words(whole, summary.level):
+            pooled = " without covariates" * (len(tables) > 1)
+            yield (
+                f"With an overlap of {whole[2]:.0f}, a bootstrap interval can be far too narrow. "
+                f"The exact {100 * summary.level:g}% interval{pooled} is {interval}."
+            )
+        return
+    small = [where for where, own in tables.items() if _has_exact(own)]
+    if small:
+        # Only those that are shown are worked out.
+        found = (f"{at} {_exact_words(tables[at], summary.level)}" for at in small[:_MOST_EXACT])
+        more = f"; and {len(small) - _MOST_EXACT:,} more" * (len(small) > _MOST_EXACT)
         yield (
-            f"With an overlap of {both:.0f}, a bootstrap interval can be far too narrow. The exact "
-            f"{100 * summary.level:g}% interval is {lower:,} to "
-            f"{f'{upper:,}' if both else 'infinity'}."
+            f"Some strata have an overlap under {caveats.SMALL_OVERLAP}, so their bootstrap "
+            f"intervals can be far too narrow. Taken alone, their exact {100 * summary.level:g}% "
+            f"intervals are: {'; '.join(found)}{more}."
         )
+
+
+def _has_exact(counts: Any) -> bool:
+    second, first, both = counts
+    whole = abs(counts - counts.round()).max() < 1e-6 and counts.sum() < 1e6
+    return bool(whole and both < caveats.SMALL_OVERLAP and first + both and second + both)
+
+
+def _exact_words(counts: Any, level: float) -> str:
+    """From the counts on the second list alone, the first alone, and both."""
+    if not _has_exact(counts):
+        return ""
+    second, first, both = map(round, counts)
+    lower, upper = exact_interval(first + both, second + both, both, level)
+    return f"{lower:,} to {f'{upper:,}' if both else 'infinity'}"
 
 
 def _overlaps(result: Result) -> Iterator[str]:
@@ -248,8 +276,10 @@ def _overlaps(result: Result) -> Iterator[str]:
 
 def _regularity(result: Result, lists: Sequence[str], covariates: list[str]) -> Iterator[str]:
     """Chapman's condition n₁₊n₊₁/N > log N, in each stratum."""
-    estimates = result.estimates[result.estimates["estimate"].notna()]
-    names = list(estimates["estimator"])
+    partial = result.estimates["estimator"][result.estimates["estimate"].isna()]
+    estimates = result.estimates[~result.estimates["estimator"].isin(partial)]
+    if not (names := list(estimates["estimator"])):
+        return
     name = _CORRECTED if _CORRECTED in names else names[0]
     strata = estimates[
         (estimates["estimator"] == name) & (estimates[covariates] != TOTAL).all(axis=1)

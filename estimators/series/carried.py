@@ -18,6 +18,7 @@ from undercount.estimators.series.fits import HeldFit, OwnFit, fit_alone, fit_he
 from undercount.estimators.series.kalman import Evidence, State, Update
 from undercount.estimators.series.model import CarriedModel
 from undercount.estimators.tables.count_table import CountTable
+from undercount.estimators.tables.figures import Figures
 from undercount.estimators.tables.grid import Array
 
 
@@ -26,10 +27,9 @@ class CarriedFigures:
     """One estimator's figures for one year. The last axis of each array runs over the series."""
 
     fit: HeldFit
-    known: Array  # (figures, series): the people who are in each without any imputing
-    limits: Array  # (2, figures, series)
     before: Array  # (summary figures, series): the year before's estimate, or NaN in a first year
-    change_se: Array  # (summary figures, series): of the logarithm of the ratio to `before`
+    before_se: Array  # the same shape, as is the next
+    covariance: Array  # of the estimate with `before`
     disagreement: Array  # (series,): of the own fit's total with this one, in standard errors
 
 
@@ -75,17 +75,6 @@ def check_restart(options: Options, years: Collection[int]) -> None:
             )
 
 
-def carry_series(
-    tables: Mapping[int, CountTable], options: Options, strata: bool = True
-) -> dict[int, CarriedYear]:
-    """Every year of a series, with its restarts. Empty where no estimator spans years."""
-    carried: dict[int, CarriedYear] = {}
-    if over_years(options.estimators):
-        for run in runs_of(tables, options.restart):
-            carried |= carry({year: tables[year] for year in run}, options, strata)
-    return carried
-
-
 def carry(
     tables: Mapping[int, CountTable], options: Options, strata: bool = True
 ) -> dict[int, CarriedYear]:
@@ -106,7 +95,7 @@ def carry(
             earlier = None
             for (year, table), (state, lagged) in zip(tables.items(), states, strict=True):
                 held = fit_held(model, table, evidence[year], state, shown)
-                figures[year][name] = _figures(model, table, own[year], held, earlier, lagged)
+                figures[year][name] = _figures(model, own[year], held, earlier, lagged)
                 earlier = held
     return {
         year: CarriedYear(
@@ -131,27 +120,28 @@ def _filter(
 
 
 def _figures(
-    model: CarriedModel,
-    table: CountTable,
-    own: OwnFit,
-    held: HeldFit,
-    earlier: HeldFit | None,
-    lagged: Array,
+    model: CarriedModel, own: OwnFit, held: HeldFit, earlier: HeldFit | None, lagged: Array
 ) -> CarriedFigures:
-    figures, summary = model.plan.figures, model.plan.figures.summary
-    each = [figures.known(table.groups, counts[:, None]) for counts in table.counts.T]
-    known = np.stack(each, axis=1)[: len(held.se)]
-    before = change_se = np.full(held.se[:summary].shape, np.nan)
+    summary = model.plan.figures.summary
+    before = before_se = covariance = np.full(held.se[:summary].shape, np.nan)
     if earlier is not None:
-        before, now = earlier.estimate[:summary], held.estimate[:summary]
+        before, before_se = earlier.estimate[:summary], earlier.se[:summary]
         covariance = (earlier.slopes @ lagged * held.slopes).sum(axis=2).T
-        apart = (held.se[:summary] / now) ** 2 + (earlier.se[:summary] / before) ** 2
-        change_se = np.sqrt(np.maximum(apart - 2 * covariance / (before * now), 0))
-    sides = _limits(held.estimate, held.se, known, model.plan.options.level)
-    return CarriedFigures(held, known, sides, before, change_se, _disagreement(own, held))
+    return CarriedFigures(held, before, before_se, covariance, _disagreement(own, held))
 
 
-def _limits(estimate: Array, se: Array, known: Array, level: float) -> Array:
+def known_people(figures: Figures, table: CountTable) -> Array:
+    """(figures, series): those who are in each figure without any imputing."""
+    return np.stack([figures.known(table.groups, own[:, None]) for own in table.counts.T], axis=1)
+
+
+def ratio_se(before: Array, before_se: Array, now: Array, se: Array, covariance: Array) -> Array:
+    """The standard error of log(now / before)."""
+    apart = (se / now) ** 2 + (before_se / before) ** 2
+    return np.sqrt(np.maximum(apart - 2 * covariance / (before * now), 0))
+
+
+def log_normal_limits(estimate: Array, se: Array, known: Array, level: float) -> Array:
     """Log-normal in the people beyond those that are known."""
     beyond = estimate - known
     reach = np.where(beyond > 1e-9, NormalDist().inv_cdf((1 + level) / 2) * se / beyond, 0 * se)

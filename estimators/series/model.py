@@ -36,7 +36,7 @@ class CarriedModel:
     @classmethod
     def of(cls, grid: Grid, options: Options) -> "CarriedModel":
         unsearched = replace(options, search=Options.search, impute_with=None, sensitivity=())
-        model = cls(make_plan(grid, unsearched))
+        model = cls(make_plan(grid, unsearched).parts[0])
         remedy = "Lower max_order, use fewer levels, or fix the model with a formula."
         limits.hold(model.size, limits.CARRIED, "coefficients to carry between years", remedy)
         return model

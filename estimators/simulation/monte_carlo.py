@@ -3,24 +3,22 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.estimators import limits
-from undercount.estimators.analysis import batch
-from undercount.estimators.analysis.batch import Analysis
 from undercount.estimators.analysis.plan import AnalysisPlan
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.methods.interface import Role
-from undercount.estimators.methods.registry import ESTIMATORS, name_of, over_years
-from undercount.estimators.parallel import Progress, Workers, in_turn, local, one_thread
+from undercount.estimators.methods.registry import name_of, over_years
+from undercount.estimators.parallel import Progress, Workers, local, one_thread
 from undercount.estimators.simulation.populations import Population
+from undercount.estimators.simulation.sampled import analyse, batch_size, given, measured
 from undercount.estimators.tables.batched import Batched
+from undercount.estimators.tables.count_table import CountTable
 from undercount.estimators.tables.grid import Array
-from undercount.estimators.uncertainty import bootstrap
 
 _FAILURE = 10  # the paper's rule: an ML estimate over this many times the mean Chapman estimate
 _FITTED, _CORRECTED = name_of(Role.MODEL_FIT), name_of(Role.CORRECTION)
@@ -46,19 +44,6 @@ class Scenario:
             raise InvalidInput(
                 f"replace_failures needs the estimators {_FITTED} and {_CORRECTED}. Add them."
             )
-
-    @property
-    def intervals(self) -> list[str]:
-        """The bootstrap's kinds. Reselecting gives the fixed-model interval for free."""
-        kinds = {"none": [], "reselect": ["conditional", "reselect"]}
-        return kinds.get(self.plan.interval, [self.plan.interval]) if self.plan.resampled else []
-
-    @property
-    def measured(self) -> list[tuple[str, str]]:
-        """Each kind of interval with each estimator that has it: the bootstrap's come first."""
-        own = [(ESTIMATORS[name].interval, name) for name in self.plan.options.estimators]
-        resampled = product(self.intervals, self.plan.resampled)
-        return [*resampled, *((kind, name) for kind, name in own if kind)]
 
 
 @dataclass(frozen=True)
@@ -106,8 +91,7 @@ def simulate(
 
 def _runs(scenario: Scenario) -> list[range]:
     plan = scenario.plan
-    size = max(1, 120_000 // (plan.grid.cells * plan.grid.strata * plan.fits_at_once))
-    size = 1 if scenario.intervals else size
+    size = batch_size(plan, 120_000 // (plan.grid.cells * plan.grid.strata * plan.fits_at_once))
     return [range(n, min(n + size, scenario.samples)) for n in range(0, scenario.samples, size)]
 
 
@@ -118,42 +102,15 @@ def _sample(work: tuple[Scenario, range]) -> Samples:
     shown = plan.figures.summary
     with one_thread():
         counts, truth = population.draw(np.random.default_rng([*stream, 0]), len(run))
-        found = batch.select(plan, batch.impute(plan, population.groups, counts))
-        missed = found.missed(plan.options.estimators, [(*stream, 2, number) for number in run])
-        estimates = found.figures(missed)[:, :shown]
-        interval_limits = np.full((len(scenario.measured), 2, *estimates.shape[1:]), np.nan)
-        if resampled := len(scenario.intervals) * len(plan.resampled):
-            interval_limits[:resampled, ..., 0] = _limits(scenario, counts, found, (*stream, 1))
-        for (_, name), sides in zip(scenario.measured, interval_limits, strict=True):
-            if (own := missed[name].limits) is not None:
-                sides[:] = own[:, :shown]
-            sides[:, ~np.isfinite(estimates[plan.options.estimators.index(name)])] = np.nan
-    observed = plan.figures.sum(found.observed)[:shown]
-    return Samples(observed, plan.figures.sum(truth)[:shown], estimates, interval_limits)
-
-
-def _limits(scenario: Scenario, counts: Array, found: Analysis, stream: Sequence[int]) -> Array:
-    plan, groups = scenario.plan, scenario.population.groups
-    world = bootstrap.world_of(groups, counts, found, stream)
-    if world is None:
-        return np.array(np.nan)
-    draws, shown = bootstrap.resample(world[0], in_turn), plan.figures.summary
-    kinds = [draws.fixed[:, :shown], draws.figures[:, :shown]][: len(scenario.intervals)]
-    found_limits = bootstrap.percentile_limits(np.concatenate(kinds), plan.options.level)
-    sides = np.stack([found_limits.lower, found_limits.upper], axis=1)
-    return np.maximum(sides, plan.figures.known(groups, counts)[:shown])
-
-
-def margin_names(plan: AnalysisPlan) -> list[str]:
-    labels = plan.figures.labels()
-    return [
-        ";".join(f"{c}={own[figure]}" for c, own in labels.items() if own[figure] != TOTAL) or TOTAL
-        for figure in range(plan.figures.summary)
-    ]
+        streams = [(*stream, 2, number) for number in run]
+        found = analyse(plan, CountTable(population.groups, counts), streams, (*stream, 1))
+    estimates = np.stack(list(found.estimates.values()))
+    sides = np.reshape(list(found.limits.values()), (-1, 2, *estimates.shape[1:]))
+    return Samples(found.observed, plan.figures.sum(truth)[:shown], estimates, sides)
 
 
 def _keys(scenario: Scenario, estimators: Sequence[str]) -> dict[str, object]:
-    margins = margin_names(scenario.plan)
+    margins = scenario.plan.figures.names()
     return {
         "study": scenario.study,
         "scenario": scenario.name,
@@ -204,13 +161,13 @@ def _accuracy(scenario: Scenario, samples: Samples) -> pd.DataFrame:
             "failed": np.isnan(estimates).sum(axis=-1),
         }
     flat = {name: np.broadcast_to(values, size.shape).ravel() for name, values in columns.items()}
-    return pd.DataFrame({**_keys(scenario, names), **flat})
+    return pd.DataFrame({**_keys(scenario, names), **flat})[given(scenario.plan, names)]
 
 
 def _coverage(scenario: Scenario, samples: Samples) -> list[pd.DataFrame]:
     """A sample with no interval counts as one whose interval misses."""
     frames = []
-    for (kind, name), (lower, upper) in zip(scenario.measured, samples.limits, strict=True):
+    for (kind, name), (lower, upper) in zip(measured(scenario.plan), samples.limits, strict=True):
         covered = ((lower <= samples.truth) & (samples.truth <= upper)).mean(axis=-1)
         with np.errstate(invalid="ignore", divide="ignore"):
             widths = (upper - lower) / samples.truth
@@ -226,5 +183,6 @@ def _coverage(scenario: Scenario, samples: Samples) -> list[pd.DataFrame]:
                 "unbounded": np.isinf(upper).sum(axis=-1),
                 "no_interval": np.isnan(lower).sum(axis=-1),
             }
-        frames.append(pd.DataFrame({**_keys(scenario, [name]), "interval": kind, **columns}))
+        frame = pd.DataFrame({**_keys(scenario, [name]), "interval": kind, **columns})
+        frames.append(frame[given(scenario.plan, [name])])
     return frames

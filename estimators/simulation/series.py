@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from undercount.estimators import limits
-from undercount.estimators.analysis import batch
 from undercount.estimators.analysis.plan import AnalysisPlan, make_plan
-from undercount.estimators.parallel import Progress, Workers, in_turn, local, one_thread
-from undercount.estimators.series.carried import carry_series, check_restart, year_by_year
-from undercount.estimators.simulation.monte_carlo import margin_names
+from undercount.estimators.parallel import Progress, Workers, local, one_thread
+from undercount.estimators.series.apart import carry_series
+from undercount.estimators.series.carried import check_restart, year_by_year
 from undercount.estimators.simulation.populations import Population
+from undercount.estimators.simulation.sampled import Measured, analyse, batch_size, given
 from undercount.estimators.tables.batched import Batched
 from undercount.estimators.tables.count_table import CountTable
 from undercount.estimators.tables.grid import Array
-from undercount.estimators.uncertainty import bootstrap
 from undercount.estimators.uncertainty.changes import delta_limits, resampled_limits
 
 SETTLING = 3  # years, which are summed up apart: the carried estimators need about that many
@@ -82,7 +81,8 @@ def simulate_series(
 
 def _runs(scenario: SeriesScenario) -> list[range]:
     plan = scenario.plan
-    size = 1 if plan.interval != "none" else min(max(8_000 // plan.grid.cells, 1), 100)
+    yearly = make_plan(plan.grid, year_by_year(plan.options))
+    size = batch_size(yearly, min(8_000 // plan.grid.cells, 100))
     return [range(n, min(n + size, scenario.samples)) for n in range(0, scenario.samples, size)]
 
 
@@ -115,31 +115,20 @@ def _add_single_years(
     tables: Mapping[int, CountTable],
     streams: Sequence[tuple[int, ...]],
 ) -> None:
-    plan, shown = make_plan(whole.grid, year_by_year(whole.options)), whole.figures.summary
-    names, level, earlier = plan.options.estimators, plan.options.level, None
-    places, resampled = (
-        [*map(whole.options.estimators.index, own)] for own in (names, plan.resampled)
-    )
-    for at, (year, table) in enumerate(tables.items() if names else ()):
-        found = batch.select(plan, batch.impute(plan, table.groups, table.counts))
-        missed = found.missed(names, [(*stream, year, 2) for stream in streams])
-        samples.estimates[places, at] = found.figures(missed)[:, :shown]
-        for place, each in zip(places, missed.values(), strict=True):
-            if each.limits is not None:
-                samples.limits[:, place, at] = each.limits[:, :shown]
-        world, draws = None, None
-        if plan.interval != "none":
-            world = bootstrap.world_of(table.groups, table.counts, found, (*streams[0], year, 1))
-        if world:
-            draws = bootstrap.resample(world[0], in_turn).figures[:, :shown]
-            sides = bootstrap.percentile_limits(draws, level)
-            known = plan.figures.known(table.groups, table.counts)[:shown]
-            samples.limits[..., 0][:, resampled, at] = np.maximum([sides.lower, sides.upper], known)
-        if draws is not None and earlier is not None:
-            samples.change_limits[..., 0][:, resampled, at] = resampled_limits(
-                earlier, draws, level
-            )
-        earlier = draws
+    plan, earlier = make_plan(whole.grid, year_by_year(whole.options)), dict[Measured, Array]()
+    for at, (year, table) in enumerate(tables.items() if plan.options.estimators else ()):
+        own = [(*stream, year, 2) for stream in streams]
+        found = analyse(plan, table, own, (*streams[0], year, 1))
+        for name, estimates in found.estimates.items():
+            place = whole.options.estimators.index(name)
+            key = plan.own_interval(name) or plan.interval, name
+            samples.estimates[place, at] = estimates
+            samples.limits[:, place, at] = found.limits.get(key, np.nan)
+            if key in found.draws and key in earlier:
+                samples.change_limits[:, place, at] = resampled_limits(
+                    earlier[key], found.draws[key], plan.options.level
+                )
+        earlier = found.draws
 
 
 def _add_carried(
@@ -148,10 +137,10 @@ def _add_carried(
     years = list(carry_series(tables, plan.options, strata=False).values())
     for name in years[0].figures if years else ():
         place, own = plan.options.estimators.index(name), [year.figures[name] for year in years]
-        samples.estimates[place] = [each.fit.estimate for each in own]
+        samples.estimates[place] = [each.estimate for each in own]
         samples.limits[:, place] = np.stack([each.limits for each in own], axis=1)
         for at, (old, new) in enumerate(pairwise(own), start=1):
-            ends = old.fit.estimate, old.fit.se, new.fit.estimate, new.fit.se
+            ends = old.estimate, old.se, new.estimate, new.se
             samples.change_limits[:, place, at] = delta_limits(
                 *ends, new.change_se, plan.options.level
             )
@@ -170,7 +159,7 @@ def _accuracy(scenario: SeriesScenario, samples: SeriesSamples) -> Iterator[pd.D
                 samples.change_limits,
             ),
         }
-    names, margins = scenario.plan.options.estimators, margin_names(scenario.plan)
+    names, margins = scenario.plan.options.estimators, scenario.plan.figures.names()
     every = range(len(years))
     spans = [*(every[at : at + 1] for at in every), every[:SETTLING], every[SETTLING:]]
     for measure, (errors, true, (lower, upper)) in measures.items():
@@ -189,7 +178,7 @@ def _accuracy(scenario: SeriesScenario, samples: SeriesSamples) -> Iterator[pd.D
                         "last_year": years[span[-1]],
                         **_summed_up(errors[:, span], covered[:, span]),
                     }
-                )
+                )[given(scenario.plan, names)]
 
 
 def _summed_up(errors: Array, covered: Array) -> dict[str, Array]:

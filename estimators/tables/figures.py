@@ -44,6 +44,19 @@ class Figures:
         ]
         return np.concatenate(blocks).astype(int)
 
+    @cached_property
+    def whole(self) -> Array:
+        """(figures,): whether each holds every stratum."""
+        return ((self.codes == UNKNOWN) | (np.array(self._shape) == 1)).all(axis=1)
+
+    def names(self) -> list[str]:
+        """Of the total and the margins, as in "sex=man;age=18-29"."""
+        labels = self.labels()
+        return [
+            ";".join(f"{c}={own[at]}" for c, own in labels.items() if own[at] != TOTAL) or TOTAL
+            for at in range(self.summary)
+        ]
+
     def labels(self) -> dict[str, Array]:
         return {
             name: np.array([*levels, TOTAL], dtype=object)[codes]

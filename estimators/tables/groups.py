@@ -54,6 +54,18 @@ class Groups:
         """The counts of people known in full, and those of the partial groups."""
         return counts[: self.grid.cells], counts[self.grid.cells :]
 
+    def by_pattern(self, counts: Array) -> Array:
+        """(patterns, tables), from counts (groups, tables)."""
+        known, partial = self.split(counts)
+        sums = known.reshape(self.grid.patterns, self.grid.strata, -1).sum(axis=1)
+        np.add.at(sums, self.partial_patterns, partial)
+        return sums
+
+    @cached_property
+    def partial_patterns(self) -> Array:
+        lists = len(self.grid.lists)
+        return self.partial[:, :lists] @ 2 ** np.arange(lists)[::-1]
+
     def possible(self, counts: Array) -> Array:
         """The cells that somebody observed could belong to."""
         known, partial = self.split(counts)

@@ -1,7 +1,7 @@
 """The bootstrap of van der Heijden and others (2022), and its percentile limits."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from undercount.estimators.analysis import batch
 from undercount.estimators.analysis.batch import Analysis
 from undercount.estimators.analysis.plan import AnalysisPlan
-from undercount.estimators.methods.interface import Role
-from undercount.estimators.methods.registry import name_of
+from undercount.estimators.methods.interface import Missed, Role
+from undercount.estimators.methods.registry import ESTIMATORS, name_of
 from undercount.estimators.parallel import Progress, Workers, local, one_thread
 from undercount.estimators.tables.grid import Array
 from undercount.estimators.tables.groups import Groups
@@ -31,6 +31,7 @@ class World:
     start: Array
     imputation_start: Array | None
     stream: tuple[int, ...]
+    estimators: Sequence[str]  # those that are applied to its replicates
 
     def draw(self, replicates: range) -> Array:
         """Counts of shape (groups, replicates)."""
@@ -44,7 +45,7 @@ class World:
         return drawn
 
     def replicate(self, replicates: range) -> "Draws":
-        plan, estimators = self.plan, self.plan.resampled
+        plan, estimators = self.plan, self.estimators
         streams = [(*self.stream, number, 1) for number in replicates]
         with one_thread():
             data = batch.prepare(plan, self.groups, self.draw(replicates), self.imputation_start)
@@ -59,11 +60,21 @@ class World:
 
 @dataclass(frozen=True)
 class Draws:
-    """Estimates of shape (resampled estimators, figures, replicates)."""
+    """Estimates of shape (estimators, figures, replicates)."""
 
     figures: Array  # behind the interval
     fixed: Array  # with the model held, for the total and the margins at least
     chosen: Array  # how many searches took each term
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """One estimator's share of some draws, and the true figures (figures,) of their world."""
+
+    figures: Array
+    fixed: Array
+    chosen: Array
+    truth: Array
 
 
 @dataclass(frozen=True)
@@ -80,24 +91,53 @@ class Limits:
     @classmethod
     def of(cls, sides: Array) -> "Limits":
         """Limits (2, figures) that come from no replicates."""
-        no_error, none = np.full(sides.shape[1], np.nan), np.zeros(sides.shape[1], int)
+        no_error, none = np.full(sides.shape[1:], np.nan), np.zeros(sides.shape[1:], int)
         return cls(sides[0], sides[1], no_error, no_error, none, none)
 
 
+def resample_all(
+    found: Analysis,
+    missed: Mapping[str, Missed],
+    stream: Sequence[int],
+    workers: Workers | None,
+    progress: Progress | None = None,
+) -> dict[str, Resampled]:
+    """For one table, each bootstrapped estimator that has a world to draw from."""
+    names = found.plan.resampled if found.plan.options.replicates else []
+    own = [name for name in names if ESTIMATORS[name].own_bootstrap]
+    worlds = [world_of(found, stream, [name], {name: missed[name]}) for name in own]
+    if shared := [name for name in names if name not in own]:
+        worlds.insert(0, world_of(found, stream, shared))
+    resampled = {}
+    for world, truth in filter(None, worlds):
+        draws = resample(world, workers, progress)
+        for name, figures, fixed in zip(world.estimators, draws.figures, draws.fixed, strict=True):
+            resampled[name] = Resampled(figures, fixed, draws.chosen, truth)
+    return resampled
+
+
 def world_of(
-    groups: Groups, counts: Array, found: Analysis, stream: Sequence[int]
+    found: Analysis,
+    stream: Sequence[int],
+    estimators: Sequence[str],
+    own: Mapping[str, Missed] | None = None,
 ) -> tuple[World, Array] | None:
     """The world around one table's estimate, and its true figures. None without an estimate."""
-    for name in map(name_of, WORLDS):
-        missed = found.missed([name])
-        total = float(missed[name].counts.sum())
+    seen, imputation = found.data.source or found.data, found.data.imputation
+    for missed in [dict(own)] if own else (found.missed([name_of(role)]) for role in WORLDS):
+        total = float(sum(each.counts.sum() for each in missed.values()))
         if total < 2.0**62:  # neither NaN, nor more than can be drawn
-            imputation = found.data.imputation
-            starts = (
+            world = World(
+                found.plan,
+                seen.groups,
+                seen.counts,
+                total,
+                found.ml.models,
                 found.ml.warm_start(found.data.groups),
-                None if imputation is None else imputation.warm_start(groups),
+                None if imputation is None else imputation.warm_start(seen.groups),
+                (*stream,),
+                estimators,
             )
-            world = World(found.plan, groups, counts, total, found.ml.models, *starts, (*stream,))
             return world, found.figures(missed)[0, :, 0]
     return None
 
@@ -108,7 +148,7 @@ def resample(world: World, workers: Workers | None, progress: Progress | None = 
     work = plan.grid.cells * (plan.fits_at_once if reselect else 1)
     size = math.ceil(total / math.ceil(total / max(4, min(120_000 // work, 1000))))
     batches = [range(first, min(first + size, total)) for first in range(0, total, size)]
-    figures = np.empty((len(plan.resampled), len(plan.figures), total))
+    figures = np.empty((len(world.estimators), len(plan.figures), total))
     fixed = np.empty_like(figures[:, : plan.figures.summary]) if reselect else figures
     chosen = np.zeros(len(world.model), int)
     if progress:

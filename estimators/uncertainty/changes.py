@@ -38,8 +38,8 @@ def changes(
 
     The bootstrap treats the years as independent. A replicate is paired with the other year's
     next one: those of the same number could share their random numbers, as they do in two calls
-    of `estimate` with one seed. Carried figures allow for the years' dependence, where `earlier`
-    is the year `since` that they followed.
+    of `estimate` with one seed. An estimator's own draws are paired alike. Carried figures allow
+    for the years' dependence, where `earlier` is the year `since` that they followed.
     """
     keys = ["estimator", *covariates]
 
@@ -57,6 +57,11 @@ def changes(
                 each.loc[figures].to_numpy(float)[:, :pairs] for each in (before, after)
             )
             sides = np.stack(resampled_limits(first, second, level))
+        if "draws" in earlier and "draws" in later:
+            before, after = (indexed(year["draws"]) for year in (earlier, later))
+            own = figures.isin(before.index) & figures.isin(after.index)
+            first, second = (each.loc[figures[own]].to_numpy(float) for each in (before, after))
+            sides[:, own] = resampled_limits(first, second, level)
         if "carried_changes" in later:
             links = indexed(later["carried_changes"])
             own = figures.isin(links.index)

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 
 import pandas as pd
 
-from undercount.data_contracts.vocabulary.marks import DELTA, TOTAL
+from undercount.data_contracts.vocabulary.marks import DELTA, POSTERIOR, PROFILE, TAIL_AREA, TOTAL
 from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.estimators.methods.registry import over_years
-from undercount.estimators.results.result import not_reviewed
+from undercount.estimators.results.result import cautions
 from undercount.flows.cli import terminal
 from undercount.flows.cli.terminal import number
 from undercount.flows.steps import tables
@@ -26,6 +26,9 @@ INTERVALS = {
     "conditional": "conditional on the model that the search chose",
     DELTA: "by the delta method, with the uncertainty of what is carried",
     "fixed": "for the fixed model",
+    POSTERIOR: "of the posterior",
+    PROFILE: "by profile likelihood",
+    TAIL_AREA: "averaged over models",
     "reselect": "with the search repeated in each replicate",
 }
 
@@ -50,11 +53,12 @@ def show_series(release: Release, truth: Mapping[int, int] | None = None) -> Non
     for year in release.manifest.years:
         summary = _summary(release, year)
         kind = DELTA if headline in over_years(summary.statuses) else summary.interval
+        kind = (summary.intervals or {}).get(headline, kind)
         if kind := INTERVALS.get(kind, "") if headline in summary.statuses else "":
             kinds.setdefault(f"{summary.level * 100:g}%, {kind}", []).append(year)
     for kind, years in kinds.items():
         print(f"Intervals{f' of {listed(years)}' if len(kinds) > 1 else ''}: {kind}.")
-    for line in not_reviewed([headline, *others]):
+    for line in cautions([headline, *others]):
         print(line)
 
 

@@ -1,6 +1,7 @@
 """The output of `undercount estimate --by-year`."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.estimators.errors import InvalidInput
+from undercount.estimators.methods.registry import MANY, assumption
 from undercount.estimators.results.series import SeriesResult
 from undercount.flows.cli import terminal
 from undercount.flows.cli.terminal import number
@@ -15,9 +17,18 @@ from undercount.flows.cli.terminal import number
 _PICTURES = (".png", ".svg", ".pdf")
 
 
-def check_plot(plot: Path | None, by_year: str | None) -> None:
-    if plot and not by_year:
-        raise InvalidInput("--plot draws a series. Add --by-year, or use --report for one table.")
+def draw(figure: Callable[[], Any], totals: pd.DataFrame, plot: Path | None) -> None:
+    if plot and totals["estimate"].notna().any():
+        from undercount.estimators.plots.style import styled
+
+        plot.parent.mkdir(parents=True, exist_ok=True)
+        with styled():
+            figure().savefig(plot, dpi=150)
+    elif plot:
+        terminal.warn(f"{plot} was not written, since there is no estimate.")
+
+
+def check_plot(plot: Path | None) -> None:
     if plot and plot.suffix.lower() not in _PICTURES:
         raise InvalidInput(f"--plot {plot}: end the name in {', '.join(_PICTURES)}.")
 
@@ -30,14 +41,7 @@ def put_out(series: SeriesResult, json: bool, report: Path | None, plot: Path | 
         _show(series, covariates)
     for warning in series.warnings:
         terminal.warn(warning)
-    if plot and series.totals["estimate"].notna().any():
-        from undercount.estimators.plots.style import styled
-
-        plot.parent.mkdir(parents=True, exist_ok=True)
-        with styled():
-            series.plot().savefig(plot, dpi=150)
-    elif plot:
-        terminal.warn(f"{plot} was not written, since no year has an estimate.")
+    draw(series.plot, series.totals, plot)
     if report:
         from undercount.publishing.reports.write import write_series_report
 
@@ -57,6 +61,11 @@ def _as_json(series: SeriesResult, covariates: list[str]) -> dict[str, Any]:
     return {
         "estimates": records(series.estimates),
         "changes": records(series.changes),
+        "completeness": [
+            {"year": year, **row}
+            for year, each in series.years.items()
+            for row in each.completeness.to_dict("records")
+        ],
         "years": {str(year): each.summary for year, each in series.years.items()},
         "warnings": series.warnings,
     }
@@ -86,6 +95,8 @@ def _show(series: SeriesResult, covariates: list[str]) -> None:
     print("\n".join(series.heading()), end="\n\n")
     headers = ["estimator", "year", "observed", "estimate", "interval", "change", "interval"]
     terminal.show_table(headers, rows, left=2)
+    if len(names := series.totals["estimator"].unique()) >= MANY:
+        print(*(f"{name}: {assumption(name)}" for name in names), sep="\n")
     if moved:
         print("* The model changed in a term among the lists, which moves the total by itself.")
     if covariates:

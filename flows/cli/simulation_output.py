@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from undercount.data_contracts.vocabulary.marks import TOTAL
-from undercount.estimators.results.result import not_reviewed
+from undercount.estimators.results.result import cautions
 from undercount.estimators.simulation import zult_2025
 from undercount.estimators.simulation.monte_carlo import Performance
 from undercount.flows.cli.terminal import number, show_table, warn
@@ -59,7 +59,7 @@ def show_series(series: pd.DataFrame) -> None:
             warn(f"{scenario}: {estimator} had no estimate in {lost:,} years of all samples.")
     measures = ["level: bias", "rmse", "coverage", "change: bias", "rmse", "coverage"]
     show_table(["scenario", "estimator", "years", *measures], rows, "The total of a series", left=3)
-    for line in not_reviewed(totals["estimator"].unique()):
+    for line in cautions(totals["estimator"].unique()):
         print(line)
 
 
@@ -86,6 +86,8 @@ def show(findings: Performance) -> None:
         )
         headers = ["scenario", "estimator", "interval", "coverage", "error", "median width"]
         show_table(headers, covered, "\nIntervals for the total", left=3)
+    for line in cautions(totals["estimator"].unique()):
+        print(line)
 
 
 def warn_of_failures(findings: Performance) -> None:

@@ -8,7 +8,7 @@ from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.study.study import Study, load_study
 from undercount.data_contracts.study.toml import NAME
 from undercount.data_contracts.vocabulary.formula import Formula
-from undercount.data_contracts.vocabulary.options import Options, Sensitivity
+from undercount.data_contracts.vocabulary.options import OPTIONS, Options, Sensitivity
 from undercount.estimators.analysis.plan import check_options
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.loglinear import formulas
@@ -57,6 +57,11 @@ def estimation_settings(study: Study, lists: Sequence[str]) -> dict[str, Any]:
     model, carried = settings["model"], over_years(study.model.estimators)
     model["estimators"] = [name for name in model["estimators"] if name not in carried]
     del model["restart"]
+    for option in OPTIONS:
+        value = model.get(option.name)
+        at_default = option.default == (tuple(value) if isinstance(value, list) else value)
+        if at_default and not option.stored_at_default:
+            del model[option.name]
     return settings if set(study.lists) <= set(lists) else _for_fewer_lists(study, settings, lists)
 
 

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from undercount.data_contracts.errors import InputError
-from undercount.estimators.analysis.single import Choice
+from undercount.estimators.analysis.single import Choice, InParts
 from undercount.estimators.parallel import Progress, Workers, local
 from undercount.estimators.tables.count_table import CountTable
 from undercount.flows.steps import interrupts, tables
@@ -94,7 +94,7 @@ class YearRun(YearStages):
             self.inputs[name] = InputRecord(path=path, sha256=checksum)
         return self.accept(linked.frames(), linked.warnings, linked.reading)
 
-    def estimate(self, choice: Choice) -> StoredYear:
+    def estimate(self, choice: InParts[Choice]) -> StoredYear:
         stored = super().estimate(choice)
         record = YearRecord(
             state="computed",

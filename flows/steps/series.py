@@ -14,7 +14,7 @@ from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.methods.interface import Years
 from undercount.estimators.methods.registry import ESTIMATORS
 from undercount.estimators.results.carried_frames import estimates_of, with_carried, without_carried
-from undercount.estimators.series.carried import CarriedYear, carry
+from undercount.estimators.series.apart import CarriedParts, carry_parts
 from undercount.estimators.tables.count_table import tabulate
 from undercount.flows.steps.project import options_from
 from undercount.publishing.release.manifest import Basis, SeriesBasis
@@ -32,7 +32,7 @@ class SeriesStage:
     def __init__(self, counts_file: Callable[[int, str], Path]) -> None:
         """`counts_file` finds a year's counts by their SHA-256."""
         self._counts_file = counts_file
-        self._passes: list[tuple[object, list[tuple[int, str]], dict[int, CarriedYear]]] = []
+        self._passes: list[tuple[object, list[tuple[int, str]], dict[int, CarriedParts]]] = []
 
     def apply(self, stored: StoredYear, basis: Basis, series: SeriesBasis | None) -> StoredYear:
         """The year with the carried figures of `series` in place of any that it had."""
@@ -44,7 +44,7 @@ class SeriesStage:
             frames, summary = with_carried(frames, summary, years[stored.year])
         return StoredYear(stored.year, frames, summary, contracts)
 
-    def _carried(self, basis: Basis, series: SeriesBasis) -> dict[int, CarriedYear]:
+    def _carried(self, basis: Basis, series: SeriesBasis) -> dict[int, CarriedParts]:
         lists, levels = basis.linking["lists"], dict(basis.settings["levels"])
         options: Options = replace(options_from(basis.settings), estimators=series.estimators)
         looks_ahead = any(ESTIMATORS[name].years is Years.ALL for name in series.estimators)
@@ -56,28 +56,34 @@ class SeriesStage:
             year: read_frame(self._counts_file(year, digest), dict.fromkeys(levels, "str"))
             for year, digest in counts
         }
-        years = carry({year: tabulate(own, lists, levels) for year, own in frames.items()}, options)
+        years = carry_parts(
+            {year: tabulate(own, lists, levels) for year, own in frames.items()}, options
+        )
         self._passes.append((settings, counts, years))
         return years
 
 
-def _evidence(years: dict[int, CarriedYear], stored: StoredYear) -> checked_tables.Tables:
+def _evidence(years: dict[int, CarriedParts], stored: StoredYear) -> checked_tables.Tables:
     year, counts = years[stored.year], stored.frames["counts"]
-    grid = year.table.grid
+    grid = year.each[0].table.grid  # every group's cells have the same patterns
     cells = pd.DataFrame(grid.labels(grid.codes(np.arange(grid.cells))))
+    refits = [[part.figures[name].fit for part in year.each] for name in year.figures]
     fitted = [
-        cells[list(grid.lists)].assign(count=each.fit.fitted[:, 0])
-        for each in year.figures.values()
-        if each.fit.status[0] <= Status.BOUNDARY
+        cells[list(grid.lists)].assign(count=sum(fit.fitted[:, 0] for fit in own))
+        for own in refits
+        if all(fit.status[0] <= Status.BOUNDARY for fit in own)
     ]
-    start = year.update.start
-    handed_on = start if year.since is None else years[year.since].update.end
+    starts = [part.update.start for part in year.each]
+    handed_on = starts if year.since is None else [p.update.end for p in years[year.since].each]
     return checked_tables.estimated(counts, estimates_of(year), grid.covariates) | (
         checked_tables.carried(
             counts,
             fitted,
-            year.update.weights[0],
-            [each.fit.state.covariance[0] for each in year.figures.values()],
-            *(np.c_[state.mean[0], state.covariance[0]] for state in (handed_on, start)),
+            np.array([part.update.weights[0] for part in year.each]),
+            [fit.state.covariance[0] for own in refits for fit in own],
+            *(
+                np.array([np.c_[state.mean[0], state.covariance[0]] for state in states])
+                for states in (handed_on, starts)
+            ),
         )
     )

@@ -16,7 +16,7 @@ from undercount.data_contracts.study.study import Study
 from undercount.data_contracts.suites import checked_tables
 from undercount.data_contracts.suites.validate import enforce, prepare
 from undercount.data_contracts.vocabulary.tables.reading import Reading
-from undercount.estimators.analysis.single import Choice, Imputed, Stage, impute, select
+from undercount.estimators.analysis.single import Choice, Imputed, InParts, Stage, impute, select
 from undercount.estimators.diagnostics.statsmodels_check import second_opinion
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.parallel import Progress, Workers
@@ -89,20 +89,23 @@ class YearStages:
             stored.frames, stored.summary.link_warnings or (), stored.summary.reading
         )
 
-    def impute(self, table: CountTable) -> Imputed:
+    def impute(self, table: CountTable) -> InParts[Imputed]:
         imputed = self._compute(partial(impute, options=self.options), table)
-        self._enforce("impute", self._completion(imputed))
+        self._enforce("impute", self._completion(imputed.each))
         return imputed
 
-    def select(self, imputed: Imputed) -> Choice:
-        choice = self._compute(partial(select, progress=self.progress), imputed)
+    def select(self, imputed: InParts[Imputed]) -> InParts[Choice]:
+        chosen = self._compute(partial(select, progress=self.progress), imputed)
         tables = checked_tables.selected(
-            self._completion(choice), choice.models, self.options.criterion, second_opinion(choice)
+            self._completion(chosen.each),
+            [choice.models for choice in chosen.each],
+            self.options.criterion,
+            pd.concat(map(second_opinion, chosen.each), ignore_index=True),
         )
         self._enforce("select", tables)
-        return choice
+        return chosen
 
-    def estimate(self, choice: Choice) -> StoredYear:
+    def estimate(self, choice: InParts[Choice]) -> StoredYear:
         with self._naming_the_year():
             result = assemble(choice, year=self.year, workers=self.workers, progress=self.progress)
         tables = checked_tables.estimated(self.counts, result.estimates, tuple(self.levels))
@@ -113,8 +116,10 @@ class YearStages:
         )
         return StoredYear(self.year, result.frames() | self.linked, summary, self.contracts)
 
-    def _completion(self, fit: Stage) -> checked_tables.Tables:
-        return checked_tables.imputed(self.counts, fit.frame, self.lists, fit.converged)
+    def _completion(self, fits: Sequence[Stage]) -> checked_tables.Tables:
+        cells = pd.concat([fit.frame for fit in fits], ignore_index=True)
+        converged = all(fit.converged for fit in fits)
+        return checked_tables.imputed(self.counts, cells, self.lists, converged)
 
     def _compute(self, stage: Callable[[Any], Any], argument: Any) -> Any:
         """On a cluster even a single fit goes to a worker, so that years run side by side."""

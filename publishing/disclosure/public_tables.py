@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 import pandas as pd
 
-from undercount.data_contracts.vocabulary.marks import DELTA, TOTAL
+from undercount.data_contracts.vocabulary.marks import DELTA, POSTERIOR, PROFILE, TAIL_AREA, TOTAL
 from undercount.publishing.disclosure.choice import hide
 from undercount.publishing.release.content import Content
 from undercount.publishing.release.series_file import NUMBERS
@@ -19,7 +19,7 @@ SUPPRESSED = "suppressed"
 NOT_AVAILABLE = "not_available"
 NO_ESTIMATE = "no_estimate"
 STATUSES = (PUBLISHED, SUPPRESSED, NOT_AVAILABLE, NO_ESTIMATE)
-INTERVALS = ("none", "fixed", "conditional", "reselect", DELTA)
+INTERVALS = ("none", "fixed", "conditional", "reselect", DELTA, TAIL_AREA, PROFILE, POSTERIOR)
 
 
 def internal_series(content: Content) -> pd.DataFrame:
@@ -48,7 +48,11 @@ def _public_series(content: Content) -> pd.DataFrame:
     keys = grid.iloc[:, :-1].set_axis(content.keys, axis=1)
     found = keys.merge(internal_series(content), how="left", on=content.keys)
     status = np.select(
-        [found["status"].isna(), grid.iloc[:, -1], ~np.isfinite(found["estimate"])],
+        [
+            found["status"].fillna(NOT_AVAILABLE) == NOT_AVAILABLE,
+            grid.iloc[:, -1],
+            ~np.isfinite(found["estimate"]),
+        ],
         [NOT_AVAILABLE, SUPPRESSED, NO_ESTIMATE],
         PUBLISHED,
     )

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from undercount.publishing.disclosure import public_tables
+from undercount.publishing.disclosure.public_completeness import public_completeness
 from undercount.publishing.exports.sdmx import sdmx_table
 from undercount.publishing.exports.sdmx_structure import write_structure
 from undercount.publishing.exports.xlsx import write_workbook
@@ -42,6 +43,8 @@ def write_series(content: Content, folder: Path) -> None:
     }
     for name, table in tables.items():
         write_csv(table, public / f"{name}.csv", whole=MEASURES)
+    if (shares := public_completeness(content)) is not None:
+        write_csv(shares, public / "completeness.csv")
     write_json(_data_package(content, texts, tables, public), public / "datapackage.json")
     write_workbook(content, texts, tables, public / "series.xlsx")
     sdmx = sdmx_table(content, tables["series"])

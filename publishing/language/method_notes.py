@@ -20,7 +20,7 @@ from undercount.publishing.disclosure.public_tables import (
     PUBLISHED,
     SUPPRESSED,
 )
-from undercount.publishing.language import series_notes
+from undercount.publishing.language import estimator_notes, series_notes
 from undercount.publishing.language.texts import Texts
 from undercount.publishing.release.content import Content
 
@@ -45,9 +45,9 @@ def caveat_notes(content: Content, texts: Texts, only: int | None = None) -> lis
     public = public_tables.public_series(content)
     shown = set(public["year"][public["status"] == PUBLISHED])
     years: dict[str, list[int]] = defaultdict(list)
-    for stored in content.years if content.format > 1 else ():  # the first had no caveats
-        if stored.year not in shown or only not in (None, stored.year):
-            continue
+    told = [each for each in content.years if each.year in shown and only in (None, each.year)]
+    told *= content.format > 1  # the first had no caveats
+    for stored in told:
         estimates = stored.frames["estimates"]
         estimates = estimates[estimates["estimator"].isin(stored.by_itself)]
         totals = estimates[(estimates[list(stored.summary.covariates)] == TOTAL).all(axis=1)]
@@ -55,7 +55,8 @@ def caveat_notes(content: Content, texts: Texts, only: int | None = None) -> lis
             years["caveat_correction"].append(stored.year)
         elif caveats.width_below_the_spread(stored.summary, totals) is not None:
             years["caveat_models"].append(stored.year)
-    return [texts.say(key, years=texts.years(own)) for key, own in years.items()]
+    notes = [texts.say(key, years=texts.years(own)) for key, own in years.items()]
+    return [*estimator_notes.caveat_notes(told, texts), *notes]
 
 
 def table_notes(content: Content, texts: Texts) -> list[str]:
@@ -66,7 +67,7 @@ def table_notes(content: Content, texts: Texts) -> list[str]:
 
 
 def interval_notes(content: Content, texts: Texts, public: pd.DataFrame) -> list[str]:
-    ways = _years_by(content, lambda run: (run.interval, run.level, run.replicates))
+    ways = _years_by(content, lambda run: (run.interval, run.level, run.replicates), True)
     notes = series_notes.interval_notes(content, texts) + [
         texts.say(
             f"interval_{kind}_note",
@@ -92,7 +93,7 @@ def method(content: Content, texts: Texts) -> list[str]:
         sentences = [texts.say("method_covariates", covariates=names)]
         if any(stored.frames["counts"].isna().any(axis=None) for stored in content.years):
             sentences.append(texts.say("method_imputed"))
-        paragraphs.append(" ".join(sentences))
+        paragraphs.append(" ".join(sentences + estimator_notes.apart_notes(content, texts)))
     searches = _years_by(content, lambda run: (run.search or "fixed", run.criterion))
     sentences = [
         texts.say(f"method_{search}", years=texts.years(years), criterion=str(criterion).upper())
@@ -182,10 +183,12 @@ def _revised_years(content: Content) -> dict[str, set[int]]:
     }
 
 
-def _years_by(content: Content, key: Callable[[Summary], Any]) -> dict[Any, list[int]]:
+def _years_by(
+    content: Content, key: Callable[[Summary], Any], resampled: bool = False
+) -> dict[Any, list[int]]:
     """Final years keep the settings of their day, so one series can hold several."""
     years = defaultdict(list)
     for stored in content.years:
-        if stored.by_itself:
+        if stored.resampled if resampled else stored.by_itself:
             years[key(stored.summary)].append(stored.year)
     return years

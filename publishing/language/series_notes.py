@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
+from undercount.publishing.language import estimator_notes
 from undercount.publishing.language.texts import Texts
 from undercount.publishing.release.content import Content
 from undercount.publishing.release.stored_year import StoredYear
@@ -11,17 +12,14 @@ from undercount.publishing.release.stored_year import StoredYear
 def model_changes(content: Content, estimator: str) -> list[int]:
     """The years whose change may come from a term among the lists that no interval allows for."""
 
-    def terms(stored: StoredYear) -> set[frozenset[str]]:
-        return set(map(frozenset, stored.summary.model.among(stored.summary.lists)))
-
     return [
         later.year
         for earlier, later in pairwise(content.years)
         if content.format > 1  # whose reports did not say so
         and later.year not in content.breaks
-        and estimator in earlier.by_itself
-        and estimator in later.by_itself
-        and terms(earlier) != terms(later)
+        and estimator in earlier.resampled
+        and estimator in later.resampled
+        and earlier.summary.dependence != later.summary.dependence
         and not earlier.summary.interval == later.summary.interval == "reselect"
     ]
 
@@ -79,7 +77,8 @@ def interval_notes(content: Content, texts: Texts) -> list[str]:
         texts.say("interval_delta_note", level=texts.percent(level), years=texts.years(years))
         for level, years in levels.items()
     ]
-    others = notes and any(stored.by_itself for stored in content.years)
+    notes += estimator_notes.interval_notes(content, texts)
+    others = notes and any(stored.resampled for stored in content.years)
     return [*notes, texts.say("other_methods")] if others else notes
 
 

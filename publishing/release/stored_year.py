@@ -47,6 +47,11 @@ class StoredYear:
         """Its estimators that take the year's chosen model."""
         return [name for name in self.summary.statuses if name not in self.carried]
 
+    @property
+    def resampled(self) -> list[str]:
+        """Its estimators whose interval is the bootstrap's."""
+        return [name for name in self.by_itself if name not in (self.summary.intervals or ())]
+
     def under(self, levels: Mapping[str, Sequence[str]]) -> dict[str, pd.DataFrame]:
         """Its frames of figures, for a study that may have other covariates or levels by now.
 
@@ -66,6 +71,8 @@ class StoredYear:
         }
 
     def interval_of(self, estimator: str) -> str:
+        if kind := (self.summary.intervals or {}).get(estimator):
+            return kind
         if estimator in self.carried:
             return DELTA
         return self.summary.interval if estimator in self.summary.statuses else "none"

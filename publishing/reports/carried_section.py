@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
 from undercount.estimators.plots import series
@@ -33,10 +32,11 @@ def odds_ratios(years: Mapping[int, Mapping[str, pd.DataFrame]]) -> Image | None
 
 
 def tables(frames: Mapping[str, pd.DataFrame]) -> list[HtmlTable | None]:
-    terms = frames["carried_terms"].drop_duplicates(["term", "levels"])
+    terms = frames["carried_terms"]
+    terms = terms.drop_duplicates(list(terms.columns.intersection(["group", "term", "levels"])))
     rows: list[list[str | Cell]] = [
         [
-            Cell(row["term"], "" if pd.isna(row["levels"]) else row["levels"]),
+            Cell(row["term"], ", ".join(pd.Series([row.get("group"), row["levels"]]).dropna())),
             *(
                 Cell(number(row[name], 2), f"±{number(row[f'{name}_se'], 2)}")
                 for name in ("own", "carried")
@@ -48,7 +48,8 @@ def tables(frames: Mapping[str, pd.DataFrame]) -> list[HtmlTable | None]:
     ]
     likeliest = frames["carried_jumps"].nlargest(MOST_JUMPS, "weight")
     jumps: list[list[str | Cell]] = [
-        [name, percent(weight)] for name, weight in np.asarray(likeliest)
+        [Cell(row["jump"], row.get("group", "")), percent(row["weight"])]
+        for row in likeliest.to_dict("records")
     ]
     note = f"The first {MOST_TERMS} of {len(terms):,}." if len(terms) > MOST_TERMS else ""
     caption = "Log odds ratios, with their standard errors"

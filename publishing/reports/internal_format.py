@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.marks import NOT_GIVEN, TOTAL
 from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.publishing.language.texts import load_texts
 from undercount.publishing.reports.html import Cell
@@ -35,7 +35,7 @@ def limits(row: Row, signed: bool = False) -> str:
 
 def estimate(row: Row | None) -> Cell:
     """A row of the estimates with its interval, or the status that says why there is none."""
-    if row is None:
+    if row is None or row["status"] == NOT_GIVEN:
         return Cell(MISSING)
     if pd.isna(row["estimate"]):
         return Cell(row["status"], kind="alert")
@@ -64,12 +64,19 @@ def counted(count: int, noun: str) -> str:
 
 
 def interval_kind(summary: Summary) -> str:
-    if summary.series_warnings is None:
+    level, kinds = ENGLISH.percent(summary.level), dict[str, list[str]]()
+    for name, kind in (summary.intervals or {}).items():
+        kinds.setdefault(ENGLISH.tables["sentences"].get(f"interval_{kind}", kind), []).append(name)
+    own = [f"For {', '.join(names)}: {level} intervals, {kind}." for kind, names in kinds.items()]
+    if summary.series_warnings is not None:
+        own.append(
+            f"{level} intervals by the delta method for the carried figures, which are this "
+            "project’s own method and not peer reviewed."
+        )
+    if not own:
         return _bootstrap_kind(summary)
-    others = "" if summary.interval == "none" else f" The others: {_bootstrap_kind(summary)}"
-    return (
-        f"{ENGLISH.percent(summary.level)} intervals by the delta method for the carried figures, "
-        f"which are this project’s own method and not peer reviewed.{others}"
+    return " ".join(
+        own + [f"The others: {_bootstrap_kind(summary)}"] * (summary.interval != "none")
     )
 
 

@@ -20,6 +20,7 @@ from undercount.publishing.language import method_notes, series_notes
 from undercount.publishing.language.texts import Texts, texts_of, year_range
 from undercount.publishing.release.content import Content, Group
 from undercount.publishing.reports import images
+from undercount.publishing.reports.completeness_table import completeness_tables
 from undercount.publishing.reports.html import Cell, HtmlTable, write_page
 from undercount.publishing.reports.images import Image
 from undercount.publishing.reports.series_figure import Panel, series_figure
@@ -201,7 +202,8 @@ class PublicReport:
             if margin
             for part in _split(groups, MOST_COLUMNS)
         ]
-        return [*tables, self._change_table(estimator)] if self.change else tables
+        tables += [self._change_table(estimator)] if self.change else []
+        return tables + completeness_tables(self.content, self.texts, estimator)
 
     def _change_table(self, estimator: str) -> HtmlTable:
         say, years = self.texts.say, [stored.year for stored in self.content.years[-2:]]

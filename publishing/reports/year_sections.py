@@ -1,5 +1,6 @@
 """What the internal report shows of one table: a year of a release, or `estimate --report`."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,11 +9,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from undercount.data_contracts.vocabulary.formula import Formula
-from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.marks import NOT_GIVEN, TOTAL
 from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE
 from undercount.data_contracts.vocabulary.summary import Summary
-from undercount.estimators.plots import diagnostics
-from undercount.publishing.reports import carried_section, images, internal_format
+from undercount.estimators.plots import comparison, diagnostics
+from undercount.publishing.reports import carried_section, estimator_tables, images, internal_format
 from undercount.publishing.reports.html import Cell, HtmlTable
 from undercount.publishing.reports.images import Image
 from undercount.publishing.reports.internal_format import Row, counted, number, percent
@@ -60,6 +61,7 @@ class YearSections:
     def sections(self) -> list[ReportSection]:
         parts = (
             self._estimates,
+            self._comparison,
             self._records,
             self._imputation,
             self._search,
@@ -74,8 +76,11 @@ class YearSections:
 
     def _estimates(self) -> ReportSection:
         summary = self.summary
+        model = (
+            f"One for each level of {', '.join(summary.apart)}" if summary.apart else summary.model
+        )
         facts = [
-            ("Model", f"{summary.model} ({counted(summary.parameters, 'parameter')})"),
+            ("Model", f"{model} ({counted(summary.parameters, 'parameter')})"),
             ("Intervals", internal_format.interval_kind(summary)),
             *((f"No estimate: {name}", reason) for name, reason in summary.reasons.items()),
         ]
@@ -83,11 +88,25 @@ class YearSections:
             upper = float("inf") if profile.upper is None else profile.upper
             limits = internal_format.limits({"lower": profile.lower, "upper": upper})
             facts.append(("Profile interval of ml", f"{limits}, given the model."))
-        return ReportSection("Estimates", facts=facts, tables=[self._totals(), self._margins()])
+        tables = [self._totals(), estimator_tables.groups(summary), self._margins()]
+        tables.append(estimator_tables.list_completeness(self.frames, summary))
+        return ReportSection("Estimates", facts=facts, tables=tables)
+
+    def _comparison(self) -> ReportSection | None:
+        tables = [estimator_tables.own_fits(self.summary), estimator_tables.graphs(self.frames)]
+        if not any(tables) and not comparison.are_many(self.estimators):
+            return None
+        totals = pd.DataFrame(self.totals.values())
+        picture = _picture(
+            "The totals, with their intervals", comparison.side_by_side, totals, False
+        )
+        tables.insert(0, estimator_tables.assumptions(self.totals))
+        return ReportSection("The estimators compared", pictures=[picture], tables=tables)
 
     def _totals(self) -> HtmlTable:
         header = ["Estimator", "Status", "Observed", "Missed", "Estimate", "Standard error"]
-        resampled = self.summary.interval != "none" or "carried_terms" in self.frames
+        resampled = any(row["interval"] != "none" for row in self.totals.values())
+        resampled |= self.summary.interval != "none"
         rows: list[list[str | Cell]] = []
         for name, row in self.totals.items():
             status = Cell(row["status"], kind="" if row["status"] == "exists" else "alert")
@@ -218,7 +237,7 @@ class YearSections:
 
     def _search(self) -> ReportSection | None:
         summary, models = self.summary, self.frames["models"]
-        if not summary.search:
+        if not summary.search or summary.apart:
             return None
         criterion = summary.criterion
         name = criterion.upper()
@@ -270,15 +289,19 @@ class YearSections:
             return None
         return ReportSection(*carried_section.TEXT, tables=carried_section.tables(self.frames))
 
-    def _strata(self) -> ReportSection:
+    def _strata(self) -> ReportSection | None:
         """The paper's Table 6."""
         corrected = self._corrected_counts()
-        base = DEFAULT_HEADLINE if DEFAULT_HEADLINE in self.estimators else self.estimators[0]
-        others = [name for name in self.estimators if name != base]
         strata = [(key, own) for key, own in self.by_group.items() if TOTAL not in key]
+        given = [name for name, row in strata[0][1].items() if row["status"] != NOT_GIVEN]
+        if not given:
+            return None
+        base = DEFAULT_HEADLINE if DEFAULT_HEADLINE in given else given[0]
+        others = [name for name in given if name != base]
+        compared = [] if comparison.are_many(others) else others
         rows = []
         for key, own in strata[:MOST_ROWS]:
-            overlaps = [cells[key] for cells in corrected.values()]
+            overlaps = [cells.get(key, math.nan) for cells in corrected.values()]
             rows.append(
                 [
                     *(key or ["total"]),
@@ -293,13 +316,13 @@ class YearSections:
                     *(number(own[name]["estimate"]) for name in (base, *others)),
                     *(
                         number(own[name]["estimate"] - own[base]["estimate"], signed=True)
-                        for name in others
+                        for name in compared
                     ),
                 ]
             )
         keys = self.covariates or ["Stratum"]
         header = [*keys, "Observed", *corrected, base, *others]
-        header += [f"{name} − {base}" for name in others]
+        header += [f"{name} − {base}" for name in compared]
         text = (
             "Chapman’s correction adds to the patterns shown here, in every stratum. A count under "
             "one person is in bold: there the correction outweighs the data."
@@ -357,6 +380,7 @@ class YearSections:
             ),
         ]
         tables = [self._largest_residuals(), self._bias(), self._sensitivity()]
+        tables += [estimator_tables.held_out(frames), estimator_tables.not_at_random(frames)]
         return ReportSection("Checks", text, pictures=pictures, tables=tables)
 
     def _largest_residuals(self) -> HtmlTable | None:
@@ -390,7 +414,7 @@ class YearSections:
             if all(row[name] == TOTAL for name in self.covariates)
         ]
         header = ["Estimator", "Bias", "Relative", "Standard error"]
-        note = "The mean over the fixed-model replicates, less the ML estimate behind them."
+        note = "The mean over the fixed-model replicates, less the estimate behind them."
         return _table("Bias of the total", header, rows, note=note)
 
     def _sensitivity(self) -> HtmlTable | None:

@@ -14,8 +14,7 @@ from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.methods.interface import Completed
 from undercount.estimators.methods.registry import ESTIMATORS
 from undercount.estimators.tables.count_table import tabulate
-from undercount.estimators.uncertainty.profile import profile_interval
-from undercount.estimators.uncertainty.standard_errors import standard_errors
+from undercount.estimators.uncertainty.given_the_model import profile_interval, standard_errors
 
 SMALL = ["artificial_3", "australia", "hiv_rome", "korea", "kosovo", "spina_bifida", "uk_4"]
 
@@ -68,12 +67,12 @@ def test_standard_errors_and_profile_intervals(name):
     rows = reference.expected("all_models").query("dataset == @name and se.notna()")
     table = tabulate(*variables(name))
     for row in rows.itertuples():
-        found = select(impute(table, Options(formula=row.model))).analysis
-        assert standard_errors(table.groups, table.counts, found)[0] == approx(row.se, 1e-6)
+        found = select(impute(table, Options(formula=row.model))).each[0].analysis
+        assert standard_errors(found)[0] == approx(row.se, 1e-6)
         profile = profile_interval(found, 0.95)
-        assert profile["estimate"] == approx(row.exact_profile_N, 1e-4), row.model
-        assert profile["lower"] == approx(row.exact_profile_lower, 1e-6), row.model
-        assert profile["upper"] == approx(row.exact_profile_upper, 1e-6), row.model
+        assert profile.estimate == approx(row.exact_profile_N, 1e-4), row.model
+        assert profile.lower == approx(row.exact_profile_lower, 1e-6), row.model
+        assert profile.upper == approx(row.exact_profile_upper, 1e-6), row.model
 
 
 @pytest.mark.parametrize(

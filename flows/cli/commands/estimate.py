@@ -20,14 +20,14 @@ _AS_USUAL, _AS_FOUND = CodingFlags(), LayoutFlags()
 def _flag(option: Option) -> inspect.Parameter:
     kind, default, text = option.kind, option.default, option.help
     if kind is bool:
-        kind = Flag
+        kind = bool if default else Flag
     elif kind == Sequence[int]:
         kind, default = Annotated[tuple[int, ...], Parameter(negative=())], ()
         text += " Can be repeated."
     elif kind == Sequence[str]:
         kind, default = str, ",".join(default)
     if option.name == "estimators":
-        text += f" Any of {', '.join(ESTIMATORS)}."
+        text += f" Any of {', '.join(ESTIMATORS)}; or all, for those that apply."
     return keyword(option.argument, default, Annotated[kind, Parameter(help=text)])
 
 
@@ -68,11 +68,12 @@ def estimate(
     odds_ratios
         The odds ratios for --sensitivity, as in 0.5,1,2.
     at
-        The level that those odds ratios are for, as in origin=other. Can be repeated.
+        The level that those odds ratios are for, as in origin=other. Each term takes those of
+        its own covariates. Several levels of one covariate go to its terms in turn.
     report
         Also write the full report to this HTML file.
     plot
-        With --by-year, draw the series in this PNG, SVG or PDF file.
+        Draw the estimators side by side, or the series, in this PNG, SVG or PDF file.
     json
         Print one JSON value.
     """
@@ -84,7 +85,7 @@ def estimate(
     list_names, covariate_names = split_names(lists), split_names(covariates)
     fixed_terms = table_output.sensitivities(sensitivity, odds_ratios, at)
     stated = coding.options(), layout.options()
-    series_output.check_plot(plot, by_year)
+    series_output.check_plot(plot)
     if by_year:
         check_year_column(by_year, list_names, covariate_names)
         covariate_names += (by_year,)
@@ -106,6 +107,7 @@ def estimate(
         table_output.show(result)
     for warning in result.warnings:
         terminal.warn(warning)
+    series_output.draw(result.plot_estimators, result.totals, plot)
     if report:
         from undercount.publishing.reports.write import write_table_report
 

@@ -15,7 +15,9 @@ from undercount.estimators.methods.registry import ESTIMATORS
 
 MAIN = ((), (0,), (1,), (2,))
 THREE = {"n111": 5, "n110": 11, "n101": 7, "n011": 9, "n100": 40, "n010": 31, "n001": 23}
-FOR_THREE = [name for name in ESTIMATORS if name != "bailey"]
+# The digits of Markov chains do depend on the order of the lists.
+FOR_THREE = [name for name in ESTIMATORS if name not in ("bailey", "latent_class")]
+REFITS = [name for name, estimator in ESTIMATORS.items() if not estimator.interval]
 
 
 @pytest.mark.parametrize(
@@ -65,7 +67,7 @@ def test_pooled_is_chapman_where_strata_are_fitted_apart(model):
 
 
 def test_two_lists():
-    found = totals(point(counts(n11=10, n10=40, n01=15), estimators=list(ESTIMATORS)), "missed")
+    found = totals(point(counts(n11=10, n10=40, n01=15), estimators=REFITS), "missed")
     halves = 40.5 * 15.5 / 10.5
     assert found == approx(
         {
@@ -132,9 +134,10 @@ def test_zero_rows_repeated_rows_and_people_are_the_same_table(seed):
 
 def test_every_estimator_has_intervals_with_unknown_covariates():
     frame = random_table(np.random.default_rng(1), lists=2, mean=60, unknown=0.2)
-    result = point(frame, ["x", "y"], estimators=list(ESTIMATORS), replicates=60)
+    names = [name for name, own in ESTIMATORS.items() if 2 in own.lists and not own.patterns_only]
+    result = point(frame, ["x", "y"], estimators=names, replicates=60)
     rows = result.estimates
-    assert set(rows["estimator"]) == set(ESTIMATORS)
+    assert set(rows["estimator"]) == set(names)
     assert ((rows["lower"] < rows["estimate"]) & (rows["estimate"] < rows["upper"])).all()
 
 

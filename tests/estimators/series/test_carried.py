@@ -12,6 +12,7 @@ from undercount.data_contracts.vocabulary.options import Options
 from undercount.estimators import InvalidInput, estimate, estimate_series
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.series import carried, evidence
+from undercount.estimators.series.apart import carry_series
 from undercount.estimators.series.carried import carry
 from undercount.estimators.series.fits import padded, refit
 from undercount.estimators.tables.count_table import CountTable, tabulate
@@ -165,7 +166,7 @@ def test_a_batch_of_series_gives_what_each_gives_alone():
 
     def last(series):
         tables = {year: CountTable(table.groups, own[:, series]) for year, own in drawn.items()}
-        return carry(tables, Options(estimators=BOTH))[2].figures["carried_all_years"]
+        return carry_series(tables, Options(estimators=BOTH))[2].figures["carried_all_years"]
 
     assert_allclose(last([0, 1, 2]).limits[..., 1:2], last([1]).limits, 1e-7)
 

@@ -97,7 +97,7 @@ def test_a_replicate_depends_on_the_seed_the_year_and_its_number_alone(sample):
 @pytest.mark.parametrize("table", ["homeless_like", "nz_2", "aii"])
 def test_a_replicate_is_the_same_alone_and_among_many(table):
     choice = chosen(*variables(table), replicates=0)
-    world = world_of(choice.table.groups, choice.table.counts, choice.analysis, (1, 0))[0]
+    world = world_of(choice.each[0].analysis, (1, 0), choice.plan.resampled)[0]
     alone = [world.replicate(range(number, number + 1)).figures for number in range(10)]
     assert_allclose(world.replicate(range(100)).figures[..., :10], np.dstack(alone), 1e-8)
 
@@ -115,7 +115,7 @@ def test_reselect_is_the_whole_analysis_of_each_replicate(sample, options):
     covariates = covariates[:1] if "search" in options else covariates
     choice = chosen(frame, lists, covariates, replicates=5, reselect=True, **options)
     result, table = assemble(choice), choice.table
-    world = world_of(table.groups, table.counts, choice.analysis, (1, 0))[0]
+    world = world_of(choice.each[0].analysis, (1, 0), choice.plan.resampled)[0]
     times = dict.fromkeys(result.terms["term"], 0)
     for number, drawn in enumerate(world.draw(range(5)).T, start=1):
         again = pd.DataFrame({**table.grid.labels(table.groups.codes), "count": drawn})
@@ -228,12 +228,13 @@ def test_impute_with_gives_fractional_counts_as_data(sample):
         tabulate(frame, lists, covariates), Options(impute_with="A*x + x*y", replicates=0)
     )
     assert_allclose(
-        imputed.frame["completed"], point(frame, covariates, model="A*x + x*y").imputed["completed"]
+        imputed.each[0].frame["completed"],
+        point(frame, covariates, model="A*x + x*y").imputed["completed"],
     )
-    by_pattern = imputed.frame.groupby(list(lists))["completed"].sum()
+    by_pattern = imputed.each[0].frame.groupby(list(lists))["completed"].sum()
     assert_allclose(by_pattern, frame.groupby(list(lists))["count"].sum())
     result = assemble(select(imputed))
-    plain = point(imputed.frame.rename(columns={"completed": "count"}), covariates)
+    plain = point(imputed.each[0].frame.rename(columns={"completed": "count"}), covariates)
     assert result.model == plain.model
     assert_allclose(result.estimates["estimate"], plain.estimates["estimate"])
 
@@ -281,10 +282,10 @@ def test_the_change_between_years_has_the_spread_of_both(sample):
     "name", ["homeless_like", "road_2010", "spina_bifida_ethnicity", "nz_4", "uk_6"]
 )
 def test_statsmodels_agrees(name):
-    opinion = second_opinion(chosen(*variables(name)))
+    opinion = second_opinion(chosen(*variables(name)).each[0])
     assert len(opinion)
     assert_allclose(opinion["glm_missed"], opinion["missed"], 1e-6)
 
 
 def test_statsmodels_is_not_asked_where_no_estimate_exists():
-    assert second_opinion(chosen(counts(n10=3, n01=4), "AB", [])).empty
+    assert second_opinion(chosen(counts(n10=3, n01=4), "AB", []).each[0]).empty

@@ -38,7 +38,6 @@ def test_its_json_and_a_restart():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--plot", "series.png"], "Add --by-year"),
         (["--by-year", "year", "--plot", "series.doc"], "end the name in"),
         (["--by-year", "sex"], "cannot be a list or a covariate too"),
         (["--by-year", "jaar"], "jaar"),

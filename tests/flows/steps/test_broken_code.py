@@ -114,7 +114,13 @@ def test_publish(release, monkeypatch, tmp_path):
         (kalman, "update", "weights /= weights.sum(axis=0)", "pass", "The weights"),
         (kalman, "update", "after += weight", "after -= weight", "Every carried variance"),
         (carried, "_filter", "= step.end,", "= step.start,", "A year starts from"),
-        (carried, "_limits", "[-reach, reach]", "[reach, -reach]", "No lower limit is above"),
+        (
+            carried,
+            "log_normal_limits",
+            "[-reach, reach]",
+            "[reach, -reach]",
+            "No lower limit is above",
+        ),
     ],
 )
 def test_series(release, monkeypatch, owner, name, old, new, rule):

@@ -33,6 +33,8 @@ def put(column, value, rows=0):
 
 def in_frame(name, change):
     def broken(stage):
+        if hasattr(stage, "each"):
+            return dataclasses.replace(stage, each=tuple(map(broken, stage.each)))
         stage = copy.copy(stage)
         object.__setattr__(stage, name, change(getattr(stage, name)))
         return stage
@@ -42,7 +44,7 @@ def in_frame(name, change):
 
 def out_of_iterations(stage):
     stage = copy.deepcopy(stage)
-    stage.fits.status[0] = Status.FAILED
+    stage.each[0].fits.status[0] = Status.FAILED
     return stage
 
 

@@ -1,0 +1,135 @@
+"""How ML's margins move if one level is half or twice as likely as the others to be unknown.
+
+The chance of being unknown is then p·t, with p free in each pattern, and t the ratio for that level
+and 1 for the others. So EM spreads those whose covariate is unknown in proportion to μ·t.
+"""
+
+from collections.abc import Iterator
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.estimators.analysis.single import Choice, InParts
+from undercount.estimators.loglinear.fit import fit
+from undercount.estimators.tables.grid import Array
+from undercount.estimators.tables.groups import UNKNOWN, Groups, ratio
+from undercount.estimators.uncertainty.given_the_model import standard_errors
+
+RATIOS = (0.5, 2.0)
+LARGE = 0.1  # a move that is this share of a margin, and passes its interval, gets a warning
+MOST_LEVELS = 20  # of each covariate, the largest
+_TOLERANCE = 1e-5  # on a step in a completed count, as a share of it
+_MOST_STEPS = 300
+_AT_ONCE = 1_000_000  # cells times suppositions
+
+Supposition = tuple[int, int, float]  # the covariate's axis, its level, and the ratio
+
+
+def margins(chosen: InParts[Choice]) -> pd.DataFrame:
+    """A row for each supposition and figure. `change` is a share of the usual estimate."""
+    plan, grid, count = chosen.plan, chosen.plan.grid, chosen.plan.figures.summary
+    supposed = _suppositions(chosen) if any(each.has_estimate for each in chosen.each) else []
+    after, before, se = np.empty((count, 0)), np.empty(0), np.empty(0)
+    if supposed:
+        moved, usual, errors = zip(*(_part(each, supposed) for each in chosen.each), strict=True)
+        after, before = plan.split.add(moved), plan.split.add(usual)
+        se = plan.split.add(errors, np.hypot)
+    names = [(grid.variables[axis], level) for axis, level, _ in supposed]
+    frame = pd.DataFrame(
+        {
+            "covariate": np.repeat([name for name, _ in names], count),
+            "level": np.repeat([grid.levels[name][level] for name, level in names], count),
+            "ratio": np.repeat([each[2] for each in supposed], count),
+            "margin": plan.figures.names() * len(supposed),
+            "before": np.tile(before, len(supposed)),
+            "se": np.tile(se, len(supposed)),
+            "estimate": after.T.ravel(),
+        }
+    ).astype(dict.fromkeys(("covariate", "level", "margin"), str))
+    return frame.assign(change=frame["estimate"] / frame["before"] - 1)
+
+
+def warnings(moves: pd.DataFrame, level: float) -> Iterator[str]:
+    reach = NormalDist().inv_cdf((1 + level) / 2) * moves["se"]
+    large = moves[(moves["estimate"] - moves["before"]).abs() > reach]
+    large = large[large["change"].abs() > LARGE]
+    if len(large):
+        worst = large.loc[large["change"].abs().idxmax()]
+        where = worst["margin"].replace("=", " ").replace(";", ", ")
+        yield (
+            f"Unknown values are taken to be missing at random, which the data cannot show. If "
+            f"{worst['covariate']} {worst['level']} is {'twice' if worst['ratio'] > 1 else 'half'} "
+            f"as likely to be unknown, {'the total' if where == TOTAL else where} moves by "
+            f"{worst['change']:+.0%}. Ask the registers' keepers why values are unknown."
+        )
+
+
+def _suppositions(chosen: InParts[Choice]) -> list[Supposition]:
+    table, grid = chosen.table, chosen.plan.grid
+    # Those who were shared out among groups fitted apart have been completed for good.
+    axes = {
+        int(axis) for each in chosen.each for axis in np.nonzero(each.table.groups.partial < 0)[1]
+    }
+    found = []
+    for axis in sorted(axis for axis in axes if grid.shape[axis] > 1):
+        sizes = np.bincount(table.groups.codes[:, axis] + 1, table.counts[:, 0])[1:]
+        largest = np.sort(np.argsort(-sizes, kind="stable")[:MOST_LEVELS]).tolist()
+        found += [(axis, level, each) for level in largest for each in RATIOS]
+    return found
+
+
+def _part(choice: Choice, supposed: list[Supposition]) -> tuple[Array, Array, Array]:
+    """The total and the margins under each supposition, then as usual, and their errors."""
+    found, figures = choice.analysis, choice.plan.figures
+    if not choice.has_estimate:
+        nothing = np.full((figures.summary, len(supposed)), np.nan)
+        return nothing, nothing[:, 0], nothing[:, 0]
+    width = max(_AT_ONCE // figures.grid.cells, 1)
+    runs = (supposed[first : first + width] for first in range(0, len(supposed), width))
+    moved = figures.sum(np.hstack([_sizes(choice, run) for run in runs]))
+    usual = figures.sum(found.observed + found.ml.missed)[:, 0]
+    return (
+        moved[: figures.summary],
+        usual[: figures.summary],
+        standard_errors(found)[: figures.summary],
+    )
+
+
+def _sizes(choice: Choice, supposed: list[Supposition]) -> Array:
+    """(strata, suppositions): NaN where EM does not settle."""
+    found, groups, counts = choice.analysis, choice.table.groups, choice.table.counts
+    design, grid, full = choice.plan.design, choice.plan.grid, Groups(choice.plan.grid)
+    axes, levels, ratios = map(np.array, zip(*supposed, strict=True))
+    at_level = grid.codes(np.arange(grid.cells))[:, axes] == levels
+    concerned = counts * (groups.codes[:, axes] == UNKNOWN)
+    people = groups.by_pattern(counts)
+    unknown = ratio(groups.by_pattern(concerned), people)
+
+    fits = found.data.imputation or found.ml
+    model, completed = fits.models, found.completed.repeat(len(supposed), axis=1)
+    for _ in range(_MOST_STEPS):
+        share = ratio(full.by_pattern(completed * at_level), people)
+        tilt = _possible(ratios, share, unknown).repeat(grid.strata, axis=0)
+        fitted, before = fits.fitted(design), completed
+        completed = groups.complete(counts - concerned, fitted)
+        completed = completed + groups.complete(concerned, fitted * np.where(at_level, tilt, 1))
+        fits = fit(design, full, completed, model, start=fits.warm_start(full))
+        settled = (np.abs(completed - before) <= _TOLERANCE * (1 + before)).all(axis=0)
+        if (settled | ~fits.completes).all():
+            break
+    if found.data.imputation:
+        fits = fit(design, full, completed, found.ml.models)
+    return np.where(settled & fits.admissible, grid.by_stratum(completed) + fits.missed, np.nan)
+
+
+def _possible(ratios: Array, share: Array, unknown: Array) -> Array:
+    """The nearest ratios (patterns, suppositions) under which no chance is above 1.
+
+    `share` of a pattern's people have the level, and `unknown` of them lack the covariate. Where
+    all do, the ratio is 1.
+    """
+    most = np.where(unknown > share, ratio(1 - share, unknown - share), np.inf)
+    least = ratio(np.maximum(unknown + share - 1, 0), share)
+    return np.where(ratios > 1, np.minimum(ratios, most), np.maximum(ratios, least))

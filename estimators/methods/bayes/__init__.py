@@ -1,0 +1,1 @@
+"""The Bayesian estimators, which see the patterns' counts and no covariates."""

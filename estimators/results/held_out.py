@@ -1,0 +1,109 @@
+"""Holding a list out (Binette and Steorts 2021): the one known truth that a table holds."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from undercount.data_contracts.vocabulary.formula import Formula
+from undercount.data_contracts.vocabulary.options import Options
+from undercount.estimators.analysis.plan import AnalysisPlan
+from undercount.estimators.analysis.single import impute, select
+from undercount.estimators.loglinear import formulas
+from undercount.estimators.methods.interface import Role
+from undercount.estimators.methods.registry import ESTIMATORS, name_of
+from undercount.estimators.parallel import Progress, Workers
+from undercount.estimators.results.no_estimate import listed
+from undercount.estimators.results.one_fit import result_of_fit
+from undercount.estimators.results.result import empty_frame
+from undercount.estimators.tables.count_table import CountTable
+from undercount.estimators.tables.grid import Grid
+from undercount.estimators.tables.groups import Groups
+
+LEAST_LISTS, LEAST_PEOPLE = 4, 30
+_STREAM = 2**20  # past the number of any replicate or group
+
+
+def people_on(table: CountTable, name: str) -> tuple[CountTable, float]:
+    """The people on one list as the others see them, summed over covariates, and their number.
+
+    A list that holds none of them is left out.
+    """
+    lists = table.grid.lists
+    counts = table.groups.by_pattern(table.counts).reshape((2,) * len(lists))
+    counts, others = counts.take(1, lists.index(name)), [each for each in lists if each != name]
+    holds_some = [counts.take(1, axis).sum() > 0 for axis in range(len(others))]
+    seen = counts[tuple(slice(None) if some else 0 for some in holds_some)].reshape(-1, 1).copy()
+    seen[0] = 0
+    grid = Grid(tuple(np.compress(holds_some, others).tolist()), {})
+    return CountTable(Groups(grid), seen), float(counts.sum())
+
+
+def each_list(
+    table: CountTable,
+    plan: AnalysisPlan,
+    stream: Sequence[int],
+    workers: Workers | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    lists, frames = table.grid.lists, [empty_frame("held_out")]
+    for number, name in enumerate(lists * (plan.options.hold_out and len(lists) >= LEAST_LISTS)):
+        part, truth = people_on(table, name)
+        options = _options_for(plan, part.grid)
+        if part.counts.sum() < LEAST_PEOPLE or not options.estimators:
+            continue
+        if progress:
+            progress("lists held out", number, len(lists))
+        choice = select(impute(part, options)).each[0]
+        result = result_of_fit(choice, (*stream, _STREAM + number), workers)
+        rows, profile = result.totals.assign(list=name, truth=truth), result.facts.profile
+        if profile and not options.replicates:
+            fitted = rows["estimator"] == name_of(Role.MODEL_FIT)
+            rows.loc[fitted, ["lower", "upper"]] = profile.lower, profile.upper or np.inf
+        rows["misses"] = (truth < rows["lower"]) | (truth > rows["upper"])
+        frames.append(rows[frames[0].columns])
+    return pd.concat(frames, ignore_index=True)
+
+
+def _options_for(plan: AnalysisPlan, grid: Grid) -> Options:
+    """The same, without what names a covariate or a list that is gone."""
+    options, formula = plan.options, None
+    names = [name for name in options.estimators if len(grid.lists) in ESTIMATORS[name].lists]
+    if options.formula is not None and names:
+        whole = formulas.parse_model(plan.grid, options.formula, "the model")
+        terms = (formulas.named(plan.grid, term) for term in sorted(whole))
+        kept = (term for term in terms if term and set(term) < set(grid.lists))
+        formula = str(Formula(tuple(kept)))
+    return replace(
+        options,
+        formula=formula,
+        estimators=tuple(names),
+        impute_with=None,
+        apart=(),
+        margins=None,
+        sensitivity=(),
+    )
+
+
+def warnings(tests: pd.DataFrame) -> Iterator[str]:
+    """A lower bound that falls short of the truth has done no wrong."""
+    bounds = [name for name, estimator in ESTIMATORS.items() if estimator.lower_bound]
+    excused = tests["estimator"].isin(bounds) & (tests["truth"] > tests["upper"])
+    wrong = tests[tests["misses"] & ~excused]
+    if wrong.empty:
+        return
+    found = (
+        f"{name} has {own['truth'].iloc[0]:,.0f} people, and {listed(own['estimator'], ', ')} "
+        f"put it at {' to '.join(dict.fromkeys(f'{e:,.0f}' for e in _ends(own['estimate'])))}"
+        for name, own in wrong.groupby("list", sort=False)
+    )
+    yield (
+        f"Estimated from the other lists, a list's known size fell outside the interval: "
+        f"{listed(found)}. The whole estimate may be off in the same way. Compare estimators "
+        "before you publish."
+    )
+
+
+def _ends(values: pd.Series) -> tuple[float, float]:
+    return values.min(), values.max()

@@ -1,0 +1,71 @@
+"""A table cut into the groups that are fitted apart, and their figures put together again."""
+
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from undercount.estimators.tables.count_table import CountTable
+from undercount.estimators.tables.figures import Figures
+from undercount.estimators.tables.grid import Array, Grid
+from undercount.estimators.tables.groups import UNKNOWN, Groups
+
+
+class Split:
+    """A part keeps the covariates in `apart`, each with its one level.
+
+    So formulas, margins and frames mean the same in a part as in the whole. Arrays of figures have
+    them along the first axis, and may hold the total and the margins only.
+    """
+
+    def __init__(self, figures: Figures, apart: Sequence[str]) -> None:
+        self.figures, grid = figures, figures.grid
+        self.axes = [grid.variables.index(name) for name in apart]
+        self.codes = list(itertools.product(*(range(grid.shape[axis]) for axis in self.axes)))
+        chosen = itertools.product(*(grid.levels[name] for name in apart))
+        levels = [dict(zip(apart, own, strict=True)) for own in chosen]
+        self.names = [", ".join(map(" ".join, own.items())) for own in levels]
+        self.grids = [
+            Grid(grid.lists, {**grid.levels, **{name: (level,) for name, level in own.items()}})
+            for own in levels
+        ]
+
+    def unplaced(self, groups: Groups, counts: Array) -> float:
+        """How many people have no known group."""
+        return float(counts[(groups.codes[:, self.axes] == UNKNOWN).any(axis=1)].sum())
+
+    def tables(self, groups: Groups, counts: Array) -> list[CountTable]:
+        """From counts (groups, tables) in which everybody has a group."""
+        parts = []
+        for codes, grid in zip(self.codes, self.grids, strict=True):
+            rows = np.flatnonzero((groups.codes[:, self.axes] == codes).all(axis=1))
+            partial = groups.codes[rows[grid.cells :]]
+            partial[:, self.axes] = 0
+            parts.append(CountTable(Groups(grid, partial), counts[rows]))
+        return parts
+
+    @cached_property
+    def places(self) -> list[Array]:
+        """For each part, the whole's figure that each of its own belongs to."""
+        axes = [axis - len(self.figures.grid.lists) for axis in self.axes]
+        named = self.figures.codes[:, axes]
+        return [np.flatnonzero(((named == own) | (named == UNKNOWN)).all(1)) for own in self.codes]
+
+    def add(self, parts: Sequence[Array], by: np.ufunc = np.add) -> Array:
+        """Each figure's sum over its parts, or what `by` makes of them and 0."""
+        size = len(self.figures) if len(parts[0]) == len(self.places[0]) else self.figures.summary
+        sums = np.zeros((size, *parts[0].shape[1:]), np.result_type(*parts))
+        for places, part in zip(self.places, parts, strict=True):
+            sums[places[: len(part)]] = by(sums[places[: len(part)]], part)
+        return sums
+
+    def own_or(self, parts: Sequence[Array], others: Array) -> Array:
+        """A part's value for a figure that lies within it, and `others` for sums of parts.
+
+        Only the total and the margins can be such sums, so `others` need hold no more.
+        """
+        values = self.add(parts)
+        shared = np.flatnonzero(np.bincount(np.concatenate(self.places)) > 1)
+        values[shared] = others[shared]
+        return values

@@ -1,0 +1,50 @@
+"""The lists' completeness as it may be published."""
+
+import numpy as np
+import pandas as pd
+
+from undercount.data_contracts.vocabulary.completeness import completeness
+from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.publishing.disclosure.public_tables import PUBLISHED, SUPPRESSED, public_series
+from undercount.publishing.release.content import Content
+from undercount.publishing.release.stored_year import StoredYear
+
+STEPS = 1000  # shares are rounded to a tenth of a percent
+SHARES = ["completeness", "lower", "upper"]
+
+
+def public_completeness(content: Content) -> pd.DataFrame | None:
+    """year, estimator, list, the shares and status. None unless the study asks for it."""
+    if not content.publish.get("completeness"):
+        return None
+    public = public_series(content)
+    totals = public[(public[content.covariates] == TOTAL).all(axis=1)]
+    frames = []
+    for stored in content.years:
+        counts, summary = stored.frames["counts"], stored.summary
+        rows = completeness(counts, stored.frames["estimates"], summary.lists, content.covariates)
+        status = rows["estimator"].map(
+            totals[totals["year"] == stored.year].set_index("estimator")["status"]
+        )
+        if _tells_of_few(stored, content.publish["threshold"]):
+            status = status.where(status != PUBLISHED, SUPPRESSED)
+        steps = (rows[SHARES].where(status == PUBLISHED, axis=0) * STEPS).round(6)
+        rows = rows.assign(
+            year=stored.year,
+            completeness=np.floor(steps["completeness"] + 0.5) / STEPS,
+            lower=np.floor(steps["lower"]) / STEPS,
+            upper=np.ceil(steps["upper"]) / STEPS,
+            status=status,
+        )
+        frames.append(rows[["year", "estimator", "list", *SHARES, "status"]])
+    return pd.concat(frames, ignore_index=True)
+
+
+def _tells_of_few(stored: StoredYear, threshold: int) -> bool:
+    """Beside the total, the shares give the people on each list, off it, and on several.
+
+    With two lists any of these gives the others away, so a year's shares go or stay together.
+    """
+    people, on = stored.frames["counts"]["count"], stored.frames["counts"][[*stored.summary.lists]]
+    groups = [*(people @ on), *(people @ (1 - on)), people[on.sum(axis=1) > 1].sum()]
+    return min(groups) < threshold
