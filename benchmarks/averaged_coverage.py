@@ -11,7 +11,8 @@ from series_accuracy import table
 
 from undercount.flows.cli import main
 
-SERIES = {"": 60, "_unknown": 20}  # of twelve years each
+SERIES = {"stable": 60, "small_15": 200, "drift": 60}  # of twelve years each
+WITH_UNKNOWNS = 20
 # As in the demo: the shares whose origin or place no register knows.
 UNKNOWN = """unknown = [
   { covariates = ["origin"], share = 0.35, where = { shelter = 0, benefits = 0 } },
@@ -25,9 +26,9 @@ UNKNOWN = """unknown = [
 def write(folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     lines = ["[model]", "estimators = ['averaged']"]
-    for world in ("stable", "small_15", "drift"):
+    for world, plain in SERIES.items():
         table(world, 32_000, 1).to_parquet(folder / f"{world}.parquet")
-        for kind, series in SERIES.items():
+        for kind, series in (("", plain), ("_unknown", WITH_UNKNOWNS)):
             lines += [f"[scenarios.{world}{kind}]", f"expected = '{world}.parquet'"]
             lines += [f"lists = {worlds.LISTS}", f"covariates = {list(worlds.LEVELS)}"]
             lines += ["by_year = 'year'", "by_story = 'story'", f"replicates = {series}"]

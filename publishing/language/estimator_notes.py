@@ -9,13 +9,16 @@ from undercount.publishing.release.content import Content
 from undercount.publishing.release.stored_year import StoredYear
 
 
-def caveat_notes(years: Sequence[StoredYear], texts: Texts) -> Iterator[str]:
+def chain_notes(years: Sequence[StoredYear], texts: Texts) -> Iterator[str]:
     unconverged = defaultdict(list)
     for stored in years:
         for name in stored.summary.unconverged or ():
             unconverged[name].append(stored.year)
     for name, own in unconverged.items():
         yield texts.say("caveat_chains", estimator=texts.estimator(name), years=texts.years(own))
+
+
+def overlap_notes(years: Sequence[StoredYear], texts: Texts) -> Iterator[str]:
     if thin := [
         s.year for s in years if s.resampled and small_overlaps(s.summary, s.frames["imputed"])
     ]:

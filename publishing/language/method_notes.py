@@ -56,7 +56,9 @@ def caveat_notes(content: Content, texts: Texts, only: int | None = None) -> lis
         elif caveats.width_below_the_spread(stored.summary, totals) is not None:
             years["caveat_models"].append(stored.year)
     notes = [texts.say(key, years=texts.years(own)) for key, own in years.items()]
-    return [*estimator_notes.caveat_notes(told, texts), *notes]
+    # Chains that disagree are told of wherever there is room for a caveat, whatever their year.
+    chains = estimator_notes.chain_notes(content.years, texts)
+    return [*chains, *estimator_notes.overlap_notes(told, texts), *notes]
 
 
 def table_notes(content: Content, texts: Texts) -> list[str]:

@@ -8,7 +8,6 @@ import pandas as pd
 from undercount.data_contracts.vocabulary.completeness import completeness
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.data_contracts.vocabulary.summary import Summary
-from undercount.estimators.plots.comparison import assumed
 from undercount.publishing.reports import internal_format
 from undercount.publishing.reports.html import Cell, HtmlTable
 from undercount.publishing.reports.internal_format import number, percent
@@ -17,15 +16,6 @@ MOST_GRAPHS, MOST_ROWS = 6, 150
 
 Frames = Mapping[str, pd.DataFrame]
 Rows = list[list[str | Cell]]
-
-
-def assumptions(totals: Mapping[str, internal_format.Row]) -> HtmlTable:
-    rows: Rows = [
-        [name, assumed(name), row["interval"].replace("_", " "), internal_format.estimate(row)]
-        for name, row in totals.items()
-    ]
-    header = ["Estimator", "What it assumes", "Interval", "Total"]
-    return HtmlTable("What each estimator assumes", header, rows, words=2)
 
 
 def list_completeness(frames: Frames, summary: Summary) -> HtmlTable | None:

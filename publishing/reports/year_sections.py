@@ -100,8 +100,10 @@ class YearSections:
         picture = _picture(
             "The totals, with their intervals", comparison.side_by_side, totals, False
         )
-        tables.insert(0, estimator_tables.assumptions(self.totals))
-        return ReportSection("The estimators compared", pictures=[picture], tables=tables)
+        facts = [(name, comparison.assumed(name)) for name in self.totals]
+        return ReportSection(
+            "The estimators compared", "What each assumes:", facts, [picture], tables
+        )
 
     def _totals(self) -> HtmlTable:
         header = ["Estimator", "Status", "Observed", "Missed", "Estimate", "Standard error"]
