@@ -16,3 +16,6 @@ PARTS = 10_000  # files of one register in one year
 UNPACKED_BYTES = 100_000_000  # any packed file may unpack to this,
 UNPACKED_TIMES = 200  # or to so many times its size
 QUERY_ROWS = 1_000_000_000
+HELD_RECORDS = 1_000_000  # of a year, under [linking.match] or in a review
+CANDIDATE_PAIRS = 100_000_000
+MATCH_FIELDS = 8

@@ -20,7 +20,7 @@ from undercount.estimators.tables.user_frame import read_frame, table_options
 from undercount.estimators.tables.years import by_year, check_year_column
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_CODINGS = {each.name: each.type for each in fields(TableOptions)}
+_CODINGS = {each.name: each.type for each in fields(TableOptions) if each.name != "absent"}
 
 
 def _taking_options(function: Function) -> Function:
@@ -89,6 +89,8 @@ def coded_frame(
 ) -> CodedTable:
     """Read a user's frame. The codings are taken out of `arguments`."""
     stated = {name: arguments.pop(name) for name in _CODINGS if name in arguments}
+    if isinstance(absent := arguments.get("absent"), Mapping):
+        stated["absent"] = list(absent)
     levels = covariates if isinstance(covariates, Mapping) else split_names(covariates)
     return read_frame(frame, split_names(lists), levels, table_options(stated | {"count": count}))
 
@@ -140,7 +142,8 @@ def _options_of(arguments: Mapping[str, Any]) -> Options:
     given["estimators"] = split_names(given.get("estimators", Options.estimators))
     if not given["estimators"]:
         raise InvalidInput("estimators: name one or more, each once.")
-    given["apart"] = split_names(given.get("apart") or ())
+    for name in ("apart", "overcovers"):
+        given[name] = split_names(given.get(name) or ())
     if isinstance(terms := given.get("sensitivity"), Mapping):
         given["sensitivity"] = [Sensitivity(term, ratios) for term, ratios in terms.items()]
     return Options(**given)

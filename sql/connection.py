@@ -13,6 +13,12 @@ import pyarrow as pa
 
 from undercount.data_contracts.errors import InputError
 
+_OFFLINE: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "async_threads": 0,  # these serve remote files
+}
+
 
 class Database:
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
@@ -64,15 +70,12 @@ class _Stream:
 def connect(memory_limit: str, scratch: Path) -> Iterator[Database]:
     scratch.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="undercount-link-", dir=scratch) as spill:
-        settings: dict[str, Any] = {
+        settings: dict[str, Any] = _OFFLINE | {
             "memory_limit": memory_limit,
             "temp_directory": spill,
-            "autoinstall_known_extensions": False,
-            "autoload_known_extensions": False,
             "preserve_insertion_order": False,
             # One thread reads the files, and a second keeps up with it.
             "threads": 2,
-            "async_threads": 0,  # these serve remote files
         }
         try:
             with closing(duckdb.connect(config=settings)) as connection:
@@ -92,3 +95,22 @@ def connect(memory_limit: str, scratch: Path) -> Iterator[Database]:
                 f"Linking could not write its temporary files in {scratch}. Free some disk "
                 "space, or raise `memory_limit` under [linking]."
             ) from None
+
+
+@contextmanager
+def connect_in_memory(memory_limit: str) -> Iterator[duckdb.DuckDBPyConnection]:
+    """For names and dates, which cannot be masked. It has nowhere to spill, and opens no file.
+
+    With one thread, no sum and no sample depends on the machine's cores.
+    """
+    settings = _OFFLINE | {"memory_limit": memory_limit, "temp_directory": "", "threads": 1}
+    try:
+        with closing(duckdb.connect(config=settings)) as connection:
+            connection.execute("SET enable_progress_bar = false")
+            connection.execute("SET enable_external_access = false")
+            yield connection
+    except duckdb.OutOfMemoryException:
+        raise InputError(
+            f"Comparing the records needs more than {memory_limit} of memory, and names are never "
+            "written to disk. Raise `memory_limit` under [linking], or narrow its `blocks`."
+        ) from None

@@ -2,22 +2,25 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from undercount.data_contracts import limits
-from undercount.data_contracts.columns.identifiers import joined
 from undercount.data_contracts.errors import InputError
-from undercount.data_contracts.inputs import account
+from undercount.data_contracts.inputs import account, review_file
 from undercount.data_contracts.inputs.account import Linked
 from undercount.data_contracts.inputs.checks import overlaps as overlap_checks
 from undercount.data_contracts.inputs.registers import RegisterReader
 from undercount.data_contracts.inputs.supply import Session
 from undercount.data_contracts.inputs.yearly_counts import CountsReader, with_levels
 from undercount.data_contracts.study.study import Study
+from undercount.data_contracts.vocabulary.linkage_errors import REVIEW
 from undercount.data_contracts.vocabulary.tables.coding import in_order
 from undercount.sql.connection import Database, connect
 from undercount.sql.counting.distinct import DistinctTokens, distinct_tokens
@@ -25,7 +28,20 @@ from undercount.sql.counting.placeholders import placeholders, usual_tokens
 from undercount.sql.exact.bit_fields import BitFields
 from undercount.sql.exact.lost_zeros import lost_zeros
 from undercount.sql.exact.similar_ids import similar_ids
+from undercount.sql.held_records import HeldRecords, hold
 from undercount.sql.masking import Mask
+
+# Batches of one register's records: the key of each one's person, and the covariates' codes.
+Keyed = Iterator[tuple[str, pa.StringArray, dict[str, np.ndarray]]]
+
+
+@dataclass(repr=False)
+class _Held:
+    """Asks for the records to be held, and then has them, with the person of each."""
+
+    as_written: bool = False
+    records: HeldRecords | None = None
+    person: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
 
 def link(
@@ -36,15 +52,45 @@ def link(
     What does not fit in the study's `memory_limit` spills to a private folder under `scratch`.
     `meanwhile` is other work, for when linking leaves a core idle.
     """
+
+    def work(session: Session) -> Linked:
+        if study.counts:
+            return CountsReader(study, year, session).linked()
+        if not (file := review_file.review_file(study, year)):
+            held = _Held() if study.linking.match else None
+            return _link_registers(study, year, session, Path(scratch), held, meanwhile)
+        from undercount.sql.review.tally import tally_of
+
+        session.enter_context(file)
+        linked = _link_registers(study, year, session, Path(scratch), held := _Held(), meanwhile)
+        assert held.records
+        return replace(
+            linked,
+            inputs=linked.inputs | {review_file.KEY: (file.shown, file.checksum)},
+            digests=linked.digests | {review_file.KEY: file.checksum},
+            evidence=linked.evidence | {REVIEW: tally_of(file, held.records, held.person, year)},
+        )
+
+    return _in_a_session(work)
+
+
+def draw_review(study: Study, year: int, scratch: Path, size: int, path: Path) -> int:
+    """Link the year, and write a clerk's workbook. Gives the number of records drawn."""
+    from undercount.sql.review.sample import Sample
+    from undercount.sql.review.workbook import write_workbook
+
+    held = _Held(as_written=True)
+    _in_a_session(lambda session: _link_registers(study, year, session, scratch, held))
+    assert held.records
+    sample = Sample.of(held.records, year, size)
+    write_workbook(held.records, held.person, sample, path)
+    return len(sample.drawn)
+
+
+def _in_a_session(work: Callable[[Session], Linked]) -> Linked:
     try:
         with Session() as session:
-            if study.counts:
-                return CountsReader(study, year, session).linked()
-            with (
-                connect(study.linking.memory_limit, Path(scratch)) as database,
-                distinct_tokens(Path(scratch)) as distinct,
-            ):
-                return _link_registers(study, year, session, database, distinct, meanwhile)
+            return work(session)
     except InputError as error:
         faults = error.faults
     # Raised afresh, since the first one's context and frames can hold records of people.
@@ -55,9 +101,9 @@ def _link_registers(
     study: Study,
     year: int,
     session: Session,
-    database: Database,
-    distinct: DistinctTokens,
-    meanwhile: Callable[[], object],
+    scratch: Path,
+    held: _Held | None,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> Linked:
     readers = []
     faults: dict[str, list[str]] = {name: [] for name in study.registers}
@@ -67,10 +113,62 @@ def _link_registers(
         except InputError as error:
             faults[name] += error.faults
     # Registers with faults are linked too, so that one go finds the faults of the others.
-    mask = Mask()
-    _find_people(study, readers, database, distinct, mask, faults)
-    warnings = lost_zeros(database, [each for each in readers if not faults[each.name]], faults)
-    warnings += similar_ids(database, [each for each in readers if not faults[each.name]], faults)
+    keyed, evidence, warnings = _streamed(readers, faults), dict[str, pd.DataFrame](), list[str]()
+    if held:
+        if (records := hold(study, readers, faults, held.as_written)) is not None:
+            held.records, held.person = records, records.identifiers()
+            if study.linking.match:
+                from undercount.sql.probabilistic.people import match  # Splink is slow to import
+
+                held.person, evidence, warnings = match(records)
+        elif any(faults.values()):
+            raise InputError(*chain(*faults.values()))
+        keyed = _by_person(records, held.person) if records else iter(())
+    with (
+        connect(study.linking.memory_limit, scratch) as database,
+        distinct_tokens(scratch) as distinct,
+    ):
+        linked = _count(study, year, readers, keyed, database, distinct, faults, meanwhile)
+    return replace(linked, evidence=evidence, warnings=linked.warnings + warnings)
+
+
+def _streamed(readers: Sequence[RegisterReader], faults: dict[str, list[str]]) -> Keyed:
+    for reader in readers:
+        try:
+            for records in reader.records():
+                yield reader.name, records.ids, records.codes
+        except InputError as error:
+            faults[reader.name] += error.faults
+        faults[reader.name] += reader.faults()
+
+
+def _by_person(records: HeldRecords, person: np.ndarray) -> Keyed:
+    """A person's key is their identifier, or else a number that no identifier can be."""
+    identified = np.flatnonzero(records.identifiers() >= 0)
+    source = np.full(len(person) + 1, -1)
+    source[person[identified]] = identified
+    ids = records.table["id"].take(pa.array(source[person], mask=source[person] < 0))
+    numbers = pc.binary_join_element_wise("\0", pa.array(person).cast(pa.string()), "")
+    keys, codes = pc.coalesce(ids, numbers).combine_chunks(), records.codes()
+    for at, name in enumerate(records.study.lists):
+        own = records.numbers("register") == at
+        yield name, keys.filter(own), {covariate: each[own] for covariate, each in codes.items()}
+
+
+def _count(
+    study: Study,
+    year: int,
+    readers: Sequence[RegisterReader],
+    keyed: Keyed,
+    database: Database,
+    distinct: DistinctTokens,
+    faults: dict[str, list[str]],
+    meanwhile: Callable[[], object],
+) -> Linked:
+    mask, with_key = Mask(), [each for each in readers if each.key]
+    _find_people(study, keyed, database, distinct, mask)
+    warnings = lost_zeros(database, [each for each in with_key if not faults[each.name]], faults)
+    warnings += similar_ids(database, [each for each in with_key if not faults[each.name]], faults)
     with ThreadPoolExecutor(1) as counter:
         counted = counter.submit(distinct.count, usual_tokens(mask))
         if not any(faults.values()):
@@ -82,7 +180,7 @@ def _link_registers(
     if any(faults.values()):
         raise InputError(*chain(*faults.values()))
     disagreements, unknowns = _statements(study, readers, numbers, database)
-    warnings += placeholders(readers, distinct.repeats, mask)
+    warnings += placeholders(with_key, distinct.repeats, mask)
     warnings += [warning for reader in readers for warning in reader.warnings()]
     return Linked(
         counts=counts,
@@ -97,25 +195,15 @@ def _link_registers(
 
 
 def _find_people(
-    study: Study,
-    readers: Sequence[RegisterReader],
-    database: Database,
-    distinct: DistinctTokens,
-    mask: Mask,
-    faults: dict[str, list[str]],
+    study: Study, keyed: Keyed, database: Database, distinct: DistinctTokens, mask: Mask
 ) -> None:
     packing = BitFields(study)
 
     def packed() -> Iterator[list[np.ndarray]]:
-        for reader in readers:
-            try:
-                for records in reader.records():
-                    tokens = mask.tokens(joined(records.key))
-                    distinct.add(reader.name, tokens)
-                    yield [*tokens.T, *packing.pack(reader.name, records.codes, len(tokens))]
-            except InputError as error:
-                faults[reader.name] += error.faults
-            faults[reader.name] += reader.faults()
+        for register, keys, codes in keyed:
+            tokens = mask.tokens(keys)
+            distinct.add(register, tokens)
+            yield [*tokens.T, *packing.pack(register, codes, len(tokens))]
 
     database.set("lists", len(study.lists))
     database.set("levels", [len(levels) for levels in study.levels.values()], "INTEGER[]")

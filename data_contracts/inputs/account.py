@@ -1,7 +1,7 @@
 """A year's linked table, and the account of how records became it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import pandas as pd
@@ -36,15 +36,15 @@ class Linked:
     digests: dict[str, str]  # by source; of this year's part where one table holds all years
     warnings: list[str]
     reading: Reading | None = None  # of [counts]
+    evidence: dict[str, pd.DataFrame] = field(default_factory=dict)  # of matching and of a review
 
     @property
     def checksums(self) -> dict[str, str]:
         return {name: checksum for name, (_, checksum) in self.inputs.items()}
 
     def frames(self) -> dict[str, pd.DataFrame]:
-        return {
-            name: value for name, value in vars(self).items() if isinstance(value, pd.DataFrame)
-        }
+        own = {name: each for name, each in vars(self).items() if isinstance(each, pd.DataFrame)}
+        return own | self.evidence
 
 
 def people_on(counts: pd.DataFrame, *lists: str) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from undercount.data_contracts.columns.years import year_coder
 from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.inputs.review_file import review_digest
 from undercount.data_contracts.inputs.supply import (
     FileSupply,
     QuerySupply,
@@ -153,7 +154,8 @@ def delivered_content(study: Study, year: int) -> dict[str, str]:
     """The digest of each source as a whole."""
     with Session() as session:
         supplies = [supply_of(study, name, year, session) for name in study.in_year(year).sources]
-        return {key: digest for each in supplies for key, digest in each.digests().items()}
+        digests = {key: digest for each in supplies for key, digest in each.digests().items()}
+    return digests | review_digest(study, year)
 
 
 def input_digests(study: Study, year: int) -> dict[str, str]:

@@ -12,6 +12,7 @@ from undercount.data_contracts.columns.coder import Coder
 from undercount.data_contracts.columns.covariates import covariate_coder
 from undercount.data_contracts.columns.dates import day_coder
 from undercount.data_contracts.columns.identifiers import KeyColumn, failing_their_check, joined
+from undercount.data_contracts.columns.match_fields import MatchField
 from undercount.data_contracts.columns.years import year_coder
 from undercount.data_contracts.inputs.checks.all_years import same_records
 from undercount.data_contracts.inputs.checks.notes import notes_among
@@ -25,6 +26,8 @@ from undercount.data_contracts.vocabulary.tables.levels import Kept
 from undercount.data_contracts.vocabulary.tables.options import Verbatim
 
 _SAMPLE_IDENTIFIERS = 1000
+_MANY_UNREAD = 0.2
+_ID = "\0"  # like those of `_key_name`, a name that no column of a file has
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,9 @@ class Records:
     key: list[pa.StringArray]
     codes: dict[str, np.ndarray]
     lines: np.ndarray
+    ids: pa.StringArray  # the key as one text, which is empty for none
+    fields: dict[str, pa.StringArray]  # those of [linking.match], ready to be compared
+    written: dict[str, pa.StringArray]  # fields and covariates, as the file spells them
 
 
 class RegisterReader:
@@ -47,6 +53,12 @@ class RegisterReader:
         self._covariates = {
             name: covariate
             for name, covariate in study.covariates.items()
+            if name not in self.settings.lacks
+        }
+        self._matching = bool(study.linking.match)
+        self._kinds = {
+            name: kind
+            for name, kind in study.linking.match.items()
             if name not in self.settings.lacks
         }
         dated = self.settings.dates if isinstance(self.settings.dates, dict) else {}
@@ -70,6 +82,10 @@ class RegisterReader:
             advice = f'Name the column of {name} in `columns`, or add "{name}" to `lacks`, {under}.'
             required.setdefault(column := settings.columns.get(name, name), advice)
             dated += [column] * bool(covariate.bands)
+        for name, kind in self._kinds.items():
+            advice = f'Name the column of {name} in `columns`, or add "{name}" to `lacks`, {under}.'
+            required.setdefault(column := settings.columns.get(name, name), advice)
+            dated += [column] * (kind == "date")
         as_text = {*settings.id, *settings.keep}
         return Wanted(required, dated=(*self._dated_key, *(c for c in dated if c not in as_text)))
 
@@ -78,7 +94,8 @@ class RegisterReader:
         self.tally: Counter[str] = Counter()
         self.passed = 0  # counted apart from the drops, so that the link contract checks both
         self._faults, self._warnings = table.row_faults(), table.row_faults()
-        self._sample: list[str] = []
+        # Where records have names, any word could be one, and no fault may quote it.
+        self._sample: list[str] = ["a name"] * self._matching
         # A part of a longer key may well be "NA", as initials or a country.
         marks = MISSING_MARKS if len(settings.id) == 1 else ()
         no_id = marks if settings.no_id is None else settings.no_id
@@ -101,8 +118,28 @@ class RegisterReader:
             name: covariate_coder(name, covariate, settings, table, day)
             for name, covariate in self._covariates.items()
         }
+        # A covariate is compared by its level, which each register may spell in its own way.
+        self._by_level = [
+            name
+            for name, kind in self._kinds.items()
+            if kind == "exact" and name in self._covariates
+        ]
+        self._fields = {
+            name: MatchField(name, kind, table, settings, day)
+            for name, kind in self._kinds.items()
+            if name not in self._by_level
+        }
 
     def records(self) -> Iterator[Records]:
+        """Those with an identifier, for the checks on identifiers."""
+        for each in self.all_records():
+            if self._matching:
+                stays = pc.not_equal(each.ids, "")
+                key, lines = [part.filter(stays) for part in each.key], each.lines[np.array(stays)]
+                each = Records(key, {}, lines, each.ids.filter(stays), {}, {})
+            yield each
+
+    def all_records(self) -> Iterator[Records]:
         """Read the file from the top. `tally`, `faults` and `warnings` then describe that pass."""
         self._start()
         for batch in self._table.batches(self._faults):
@@ -115,11 +152,16 @@ class RegisterReader:
             if self._spell:
                 batch = self._drop(batch, self._covers_the_day(batch), "outside_spell")
             key = [batch.columns[_key_name(column)] for column in self.key]
-            self._check_digits(key[0], batch.lines)
-            people = joined(key)
-            self.passed += len(people)
+            people = self._people(batch)
+            self.passed += len(batch.lines)
             codes = {name: coder.code(batch, people) for name, coder in self._coders.items()}
-            yield Records(key, codes, batch.lines)
+            ids = batch.columns[_ID] if people is None else people
+            self._check_digits(key, ids, batch.lines)
+            fields = {name: batch.columns[_field_name(name)] for name in self._fields}
+            fields |= {name: _as_text(codes[name]) for name in self._by_level}
+            named = {name: self.settings.columns.get(name, name) for name in (*fields, *codes)}
+            written = {name: batch.columns[column] for name, column in named.items()}
+            yield Records(key, codes, batch.lines, ids, fields, written)
             if any(coder.hopeless for coder in self._all_coders()):
                 self._faults.cut_short = True
                 return
@@ -128,15 +170,33 @@ class RegisterReader:
         """The rows that have an identifier, with the cleaned key as columns of their own."""
         dates = {coder.column: _as_iso(coder.code(batch)) for coder in self._key_dates}
         with_dates = RowBatch({**batch.columns, **dates}, batch.lines)
-        parts, present = zip(*(column.read(with_dates) for column in self.key), strict=True)
-        key = dict(zip(map(_key_name, self.key), parts, strict=True))
+        read = [column.read(with_dates) for column in self.key]
+        key = {_key_name(column): part for column, (part, _) in zip(self.key, read, strict=True)}
         batch = RowBatch({**batch.columns, **key}, batch.lines)
-        batch = self._drop(batch, np.logical_and.reduce(present), "no_identifier")
+        identified = np.logical_and.reduce([present for _, present in read])
+        if self._matching:
+            return self._described(batch, list(key.values()), identified)
+        batch = self._drop(batch, identified, "no_identifier")
         self._refuse_notes(batch)
         if not self._sample:
             for name in key:
                 self._sample += batch.columns[name][:_SAMPLE_IDENTIFIERS].to_pylist()
         return batch
+
+    def _described(
+        self, batch: RowBatch, key: list[pa.StringArray], identified: np.ndarray
+    ) -> RowBatch:
+        """The rows with an identifier or a field to link on, which become columns of their own."""
+        rows = len(batch.lines)
+        ids = pc.if_else(identified, joined(key), "") if key else pa.repeat("", rows)
+        own = {_ID: ids, **{_field_name(n): field.read(batch) for n, field in self._fields.items()}}
+        for name, field in self._fields.items():
+            header = np.array(pc.equal(batch.columns[field.column], field.column))
+            again = "the column's name again, as when files are joined. Remove those rows."
+            self._faults.add(again, batch.lines[header], field.column)
+            field.unread += int(np.array(pc.equal(own[_field_name(name)], "")).sum())
+        said = np.logical_or.reduce([np.array(pc.not_equal(each, "")) for each in own.values()])
+        return self._drop(RowBatch({**batch.columns, **own}, batch.lines), said, "no_identifier")
 
     def _refuse_notes(self, batch: RowBatch) -> None:
         """Under a longer key or a filter, a note is dropped like any record that lacks a value."""
@@ -154,16 +214,21 @@ class RegisterReader:
             column.name,
         )
 
-    def _check_digits(self, ids: pa.StringArray, lines: np.ndarray) -> None:
-        if check := self.settings.id_check:
+    def _check_digits(
+        self, key: list[pa.StringArray], ids: pa.StringArray, lines: np.ndarray
+    ) -> None:
+        if key and (check := self.settings.id_check):
             self._warnings.add(
                 f"an identifier that fails its check digit ({check}). Such a record links to "
                 "nobody, which makes the estimate too high. Have it corrected at the source.",
-                lines[failing_their_check(ids, check)],
+                lines[failing_their_check(key[0], check) & np.array(pc.not_equal(ids, ""))],
                 self.key[0].name,
             )
 
-    def _people(self, batch: RowBatch) -> pa.StringArray:
+    def _people(self, batch: RowBatch) -> pa.StringArray | None:
+        """None where records have yet to be matched."""
+        if self._matching:
+            return None
         return joined([batch.columns[_key_name(column)] for column in self.key])
 
     def _is_of_the_year(self, coder: Coder, batch: RowBatch) -> np.ndarray:
@@ -183,7 +248,8 @@ class RegisterReader:
         return batch.where(stays)
 
     def _all_coders(self) -> list[Coder]:
-        return [*self._key_dates, *self._years, *self._spell, *self._coders.values()]
+        dates = (field.coder for field in self._fields.values() if field.coder)
+        return [*self._key_dates, *self._years, *self._spell, *self._coders.values(), *dates]
 
     def place(self, line: int) -> str:
         return self._faults.place(line)
@@ -205,6 +271,13 @@ class RegisterReader:
             *(f"{self.file.shown}: {warning}" for warning in unmet),
             *(f"{copy} Check that no part was delivered twice." for copy in self.supply.copies()),
             *self._of_all_years[1],
+            *(
+                f'{self.file.shown}: column "{field.column}" gives nothing to link '
+                f"on in {field.unread:,} of {self.tally['read']:,} records, so links will be "
+                "missed. Check the column, and how it is written."
+                for field in self._fields.values()
+                if field.unread > _MANY_UNREAD * self.tally["read"]
+            ),
         ]
         return list(dict.fromkeys(found))
 
@@ -212,6 +285,14 @@ class RegisterReader:
 def _key_name(column: KeyColumn) -> str:
     """A name that no column of a file has."""
     return f"\0{column.name}"
+
+
+def _field_name(name: str) -> str:
+    return f"\0\0{name}"
+
+
+def _as_text(codes: np.ndarray) -> pa.StringArray:
+    return pa.array(codes, mask=codes == 0).cast(pa.string()).fill_null("")
 
 
 def _as_iso(ordinals: np.ndarray) -> pa.StringArray:

@@ -30,7 +30,8 @@ class CountsReader:
         self._study, self._year = study, year
         self._supply = supply = supply_of(study, "counts", year, session)
         assert isinstance(supply.settings, Counts)
-        self._lists = supply.settings.list_coding(supply.read_options.front)
+        absent = list(supply.study.model.absent or ())
+        self._lists = supply.settings.list_coding(supply.read_options.front, absent)
         self._options = supply.settings.table_options
         self._shared = supply.source.holds_all_years(year)
         self._years = year_column(supply.settings)

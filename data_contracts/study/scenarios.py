@@ -47,6 +47,7 @@ class ScenarioSection(Section):
     lists: Names = ()
     covariates: Names = ()
     unknown: tuple[UnknownSection, ...] = ()
+    outsiders: dict[str, Annotated[Whole, Field(le=10**12)]] = Field(default={})
     # A series: from one population and how it changes, or from the columns of `expected`.
     first_year: Year | None = None
     last_year: Year | None = None

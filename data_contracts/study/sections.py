@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import date
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -26,8 +26,9 @@ from undercount.data_contracts.sources.read_options import (
     known_positions,
     known_separator,
 )
+from undercount.data_contracts.vocabulary.linkage_errors import REVIEW
 from undercount.data_contracts.vocabulary.marks import SDMX_AGENCY
-from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE, OPTIONS, Option
+from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE, OPTIONS, Absent, Option
 from undercount.data_contracts.vocabulary.spelling import fold, repeated, tidy
 from undercount.data_contracts.vocabulary.suggestions import suggestion
 from undercount.data_contracts.vocabulary.tables.levels import band_labels
@@ -283,7 +284,7 @@ def _span(text: str) -> range:
 
 
 class Register(Source):
-    id: Annotated[Names, Field(min_length=1)]
+    id: Names = ()
     first_year: Year | None = None
     last_year: Year | None = None
     id_width: Annotated[tuple[Annotated[Whole, Field(le=100)], ...], BeforeValidator(_as_list)] = ()
@@ -351,8 +352,9 @@ class Counts(Source):
         shared = {each.name for each in fields(TableOptions)} - {"unknown"}
         return TableOptions(**{key: value for key, value in self if key in shared})
 
-    def list_coding(self, front: FrontEnd) -> ListCoding:
-        return ListCoding(self.lists, self.table_options, front, self.columns)
+    def list_coding(self, front: FrontEnd, absent: Sequence[str] = ()) -> ListCoding:
+        options = replace(self.table_options, absent=absent)
+        return ListCoding(self.lists, options, front, self.columns)
 
     @property
     def key_columns(self) -> list[str]:
@@ -432,6 +434,7 @@ def _key_type(option: Option) -> Any:
     if option.kind is float and option.default > 1:
         return _AboveZero
     return {
+        Absent | None: dict[str, dict[str, Annotated[Names, Field(min_length=1)]]] | None,
         float | None: _AboveZero | None,
         int | None: Annotated[int, Field(strict=True, ge=option.least)] | None,
         str | None: Name | None,
@@ -486,3 +489,28 @@ class Publish(Section):
 
 class Linking(Section):
     memory_limit: Annotated[str, AfterValidator(_memory_size)] = "1GB"
+    match: Annotated[
+        dict[Name, Literal["name", "date", "exact"]], Field(max_length=limits.MATCH_FIELDS)
+    ] = {}
+    blocks: tuple[Annotated[Names, Field(min_length=1)], ...] = ()
+    errors: dict[str, Any] = {}
+
+    @model_validator(mode="after")
+    def _check_match(self) -> Self:
+        if self.match and (len(self.match) < 2 or set(self.match.values()) == {"exact"}):
+            raise ValueError("`match` needs two fields or more, with a name or a date among them.")
+        for name in (name for block in self.blocks for name in block if name not in self.match):
+            raise ValueError(
+                f'`blocks` names "{name}", which is no field of `match`. '
+                f"{suggestion(name, self.match) if self.match else 'Add [linking.match].'}"
+            )
+        if REVIEW in self.errors:
+            if not isinstance(path := self.errors[REVIEW], str) or not tidy(_with_slashes(path)):
+                raise ValueError('`review` is a path. Write one such as "review/{year}.xlsx".')
+            if len(self.errors) > 1:
+                raise ValueError("Give `errors` rates or a review. Both would correct twice.")
+        return self
+
+    def review_path(self, year: int) -> str | None:
+        path = self.errors.get(REVIEW)
+        return _with_slashes(path).replace("{year}", str(year)) if path else None

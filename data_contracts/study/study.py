@@ -40,6 +40,7 @@ from undercount.data_contracts.study.sections import (
     as_day,
     day_for,
 )
+from undercount.data_contracts.vocabulary.linkage_errors import REVIEW, pair_rates
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE, Options
 from undercount.data_contracts.vocabulary.spelling import fold, repeated
@@ -153,7 +154,12 @@ class Study(Section):
         dated = any(covariate.bands for covariate in self.covariates.values()) or any(
             isinstance(source, Register) and source.spell for source in sources.values()
         )
-        return {
+        linking = {
+            "match": [list(field) for field in self.linking.match.items()],
+            "blocks": [list(block) for block in self.linking.blocks],
+            REVIEW: REVIEW in self.linking.errors,
+        }
+        return {key: value for key, value in linking.items() if value} | {
             "lists": list(study.lists),
             "covariate_order": list(self.covariates),
             "reference_date": self.reference_day(year).isoformat() if dated else None,
@@ -205,6 +211,21 @@ class Study(Section):
             if twice := repeated(margin):
                 yield f'[publish] margins: one margin names "{twice}" twice. Keep one.'
         yield from self._headline_conflicts()
+        yield from self._linking_conflicts()
+
+    def _linking_conflicts(self) -> Iterator[str]:
+        errors = self.linking.errors
+        if self.counts and (self.linking.match or REVIEW in errors):
+            yield "[linking]: `match` and `review` need records, which [counts] lacks. Remove them."
+        elif REVIEW in errors:
+            one_year = not isinstance(self.years, OpenYears) and len(self.years) == 1
+            if not one_year and "{year}" not in errors[REVIEW]:
+                yield "[linking.errors] review: each year has its own. Put {year} in the path."
+        elif len(self.lists) > 1:
+            try:
+                pair_rates(errors, self.lists)
+            except ValueError as error:
+                yield f"[linking.errors]: {error}"
 
     def _name_conflicts(self) -> Iterator[str]:
         if not 2 <= len(self.lists) <= limits.LISTS:
@@ -222,16 +243,18 @@ class Study(Section):
                 yield f'[covariates.{name}] levels: "{TOTAL}" marks a total. Recode it.'
 
     def _source_conflicts(self, source: Source) -> Iterator[str]:
-        variables = [*self.covariates]
+        variables = [*self.covariates, *self.linking.match]
         if isinstance(source, Counts):
             variables += [*self.lists, "year", *chain(*source.merge_lists.values())]
         yield from _strangers("columns", source.columns, variables, "variable")
         yield from _strangers("recode", source.recode, self.covariates, "covariate")
         dated = [*source.spell, *source.id] if isinstance(source, Register) else []
         dated += filter(None, [source.year_from])
-        yield from _strangers("unknown", source.unknown, (*self.covariates, *dated), "covariate")
+        known = (*self.covariates, *self.linking.match, *dated)
+        yield from _strangers("unknown", source.unknown, known, "covariate")
         if isinstance(source.dates, dict):
             ages = [name for name, covariate in self.covariates.items() if covariate.bands]
+            ages += [name for name, kind in self.linking.match.items() if kind == "date"]
             dated += [source.columns.get(name, name) for name in ages]
             yield from _strangers("dates", source.dates, dated, "column of dates")
         if source.periods and not (source.year_from or self.counts):
@@ -252,9 +275,13 @@ class Study(Section):
             yield from self._register_conflicts(source)
 
     def _register_conflicts(self, register: Register) -> Iterator[str]:
-        yield from _strangers("lacks", register.lacks, self.covariates, "covariate")
-        first, usual = next(iter(self.registers.items()))
-        if len(register.id) != len(usual.id):
+        match = self.linking.match
+        yield from _strangers("lacks", register.lacks, (*self.covariates, *match), "covariate")
+        keyed = ((name, each) for name, each in self.registers.items() if each.id)
+        first, usual = next(keyed, ("", register))
+        if not register.id and match.keys() <= set(register.lacks):
+            yield "id: This key is missing. Add it, or link on other fields with [linking.match]."
+        elif register.id and len(register.id) != len(usual.id):
             yield f"id: give the key as many columns as that of {first}, in the same order."
         if register.id_ignore == () and not any(each.years for each in self.registers.values()):
             for name in (name for name, each in self.registers.items() if each.id_ignore):

@@ -41,12 +41,24 @@ def linked(
     }
 
 
-def imputed(counts: pd.DataFrame, cells: pd.DataFrame, lists: Names, converged: bool) -> Tables:
+def weighted(counts: pd.DataFrame, weights: pd.DataFrame, lists: Names) -> pd.DataFrame:
+    """The counts as corrected for errors of linkage, from the weights that a release keeps."""
+    own = _patterns(counts, lists).map(weights.set_index("pattern")["weight"])
+    return counts.assign(count=counts["count"] * own)
+
+
+def imputed(
+    counts: pd.DataFrame, cells: pd.DataFrame, lists: Names, converged: bool, overcovers: Names = ()
+) -> Tables:
+    """Of those on a list that `overcovers` and on no other, fewer may be completed than seen."""
     observed = counts["count"].groupby(_patterns(counts, lists)).sum()
     completed = cells["completed"].groupby(_patterns(cells, lists)).sum(skipna=False)
     patterns = observed.index.union(completed.index)
+    observed, completed = observed.reindex(patterns, fill_value=0), completed.reindex(patterns)
+    alone = ["".join(str(int(name == own)) for name in lists) for own in overcovers]
+    observed = observed.mask(patterns.isin(alone) & (completed < observed), completed)
     return {
-        "patterns": _gaps(observed.reindex(patterns, fill_value=0), completed.reindex(patterns)),
+        "patterns": _gaps(observed, completed),
         "cells": pd.DataFrame({"shortfall": _excess(cells["known"], cells["completed"])}),
         "fit": pd.DataFrame({"converged": [bool(converged)]}),
     }

@@ -1,10 +1,27 @@
 """The completeness of each list. It follows from a table's counts and estimates alone."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from undercount.data_contracts.vocabulary.marks import TOTAL
+from undercount.data_contracts.vocabulary.options import Absent
+from undercount.data_contracts.vocabulary.summary import Summary
+
+
+def as_listed(cells: pd.DataFrame, absent: Absent | None) -> pd.DataFrame:
+    """Completed cells, with nobody on a list where it is absent."""
+    for name, where in (absent or {}).items():
+        inside = pd.concat([cells[each].isin(levels) for each, levels in where.items()], axis=1)
+        cells = cells.assign(**{name: cells[name].mask(inside.all(axis=1), 0)})
+    return cells
+
+
+def people_listed(frames: Mapping[str, pd.DataFrame], summary: Summary) -> pd.DataFrame:
+    """The counts that were estimated from: corrected for linkage, and without outsiders."""
+    if not (summary.linkage or summary.overcovers):
+        return frames["counts"]
+    return as_listed(frames["imputed"], summary.absent).rename(columns={"completed": "count"})
 
 
 def completeness(

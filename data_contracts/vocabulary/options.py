@@ -8,8 +8,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, get_args, get_origin
 
+from undercount.data_contracts.vocabulary.linkage_errors import ReviewTally
+
 DEFAULT_HEADLINE = "ml"  # the estimator that leads, and that the others are compared with
 EVERY_ESTIMATOR = "all"  # stands for those that apply to the table
+
+Absent = Mapping[str, Mapping[str, Sequence[str]]]  # by list and covariate: levels
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,14 @@ class Options:
     apart: Sequence[str] = _later(
         (), "Covariates whose levels are each fitted on their own, search included."
     )
+    overcovers: Sequence[str] = _later(
+        (), "Lists that also hold people outside the population, who are on no other list."
+    )
+    absent: Absent | None = _later(
+        None,
+        'Where lists do not operate: {"shelter": {"region": ["north"]}}.',
+        is_flag=False,
+    )
     hold_out: bool = _later(
         True, "With four lists or more, test the estimators on each list's known size."
     )
@@ -108,6 +120,12 @@ class Options:
     margins: Sequence[Sequence[str]] | None = _option(
         None,
         "Lists of covariates to sum the strata by. The default is each one alone.",
+        is_flag=False,
+    )
+    linkage_errors: Mapping[str, Mapping[str, Any]] | ReviewTally | None = _option(
+        None,
+        'Rates to correct by, each as a share or as so often in so many: {"A:B": {"missed": '
+        '[5, 100], "false": 0.01}}.',
         is_flag=False,
     )
     sensitivity: Sequence[Sensitivity] = _option(

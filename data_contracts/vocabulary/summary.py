@@ -1,6 +1,6 @@
 """What is known of one table's estimate, beside its frames. docs/estimate.md lists the keys."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
@@ -80,6 +80,9 @@ class Summary:
     unconverged: tuple[str, ...] | None = None  # the estimators whose chains disagree
     apart: tuple[str, ...] | None = None  # `model` then has the terms of any group's model
     groups: Mapping[str, GroupFit] | None = None  # by name, as in "region north"
+    linkage: str | None = None  # "rates" or "review", where errors of linkage were corrected
+    overcovers: tuple[str, ...] | None = None
+    absent: Mapping[str, Mapping[str, Sequence[str]]] | None = None
 
     @property
     def models(self) -> dict[str, Formula]:

@@ -70,6 +70,8 @@ class Analysis:
             # An estimator that sees no covariates has no need of completed counts.
             sees_all = estimator.patterns_only
             lacking = self.empty * Status.UNDETERMINED if sees_all else self.unsettled
+            if self.plan.why_undefined(name):
+                lacking = np.full(len(self.ml), Status.UNDETERMINED)
             usable = np.flatnonzero(lacking == Status.EXISTS)
             if not len(usable):
                 found[name] = Missed(np.full(self.ml.missed.shape, np.nan), lacking)

@@ -13,6 +13,7 @@ from undercount.data_contracts.vocabulary.formula import Formula
 from undercount.data_contracts.vocabulary.options import OPTIONS, Options, Sensitivity
 from undercount.data_contracts.vocabulary.suggestions import suggestion
 from undercount.estimators import limits
+from undercount.estimators.analysis import imperfections
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.loglinear import formulas
 from undercount.estimators.loglinear.design import Design, Term, main_effects, parameter_count
@@ -22,6 +23,8 @@ from undercount.estimators.methods.registry import ESTIMATORS, name_of, over_yea
 from undercount.estimators.tables.count_table import CountTable, make_grid
 from undercount.estimators.tables.figures import Figures
 from undercount.estimators.tables.grid import Array, Grid
+from undercount.estimators.tables.linkage_correction import Correction
+from undercount.estimators.tables.reach import grid_for
 from undercount.estimators.tables.split import Split
 
 
@@ -37,6 +40,7 @@ class AnalysisPlan:
     candidates: Array | None  # every model, for the search `all`
     imputation: Array | None
     group: str = ""  # its name, where this is the plan of one group under `apart`
+    correction: Correction | None = None  # of the whole table, for errors of linkage
 
     @cached_property
     def split(self) -> Split:
@@ -49,7 +53,10 @@ class AnalysisPlan:
             return [self]
         options = part_options(self.grid, self.options)
         pairs = zip(self.split.grids, self.split.names, strict=True)
-        return [replace(make_plan(grid, options), group=name) for grid, name in pairs]
+        return [
+            replace(make_plan(grid, options), group=name, correction=self.correction)
+            for grid, name in pairs
+        ]
 
     def stream_of(self, stream: Sequence[int], part: int) -> tuple[int, ...]:
         """Each group has random numbers of its own."""
@@ -60,6 +67,10 @@ class AnalysisPlan:
         estimator = ESTIMATORS[name]
         in_strata = self.split.grids[0].strata > 1
         return None if estimator.own_bootstrap and in_strata else estimator.interval
+
+    def why_undefined(self, name: str) -> str | None:
+        own_interval = bool(self.own_interval(name))
+        return imperfections.why_undefined(self.grid, self.options, name, own_interval)
 
     def given_by(self, name: str) -> Array:
         """(figures,): whether the estimator gives each."""
@@ -111,6 +122,8 @@ def check_options(
 
 def make_plan(grid: Grid, options: Options) -> AnalysisPlan:
     _check_values(grid, options)
+    imperfections.check(grid, options)
+    grid = grid_for(grid, options)
     figures = Figures(grid, part_options(grid, options).margins)
     limits.hold(
         options.replicates * len(options.estimators) * len(figures),
@@ -131,14 +144,15 @@ def make_plan(grid: Grid, options: Options) -> AnalysisPlan:
     for sensitivity in options.sensitivity:
         fixed_cells(grid, sensitivity)
     design = Design(grid, scope | (imputation or set()))
+    searched = design.mask(scope) & (~design.unseen | (options.formula is not None))
     every = options.formula is None and options.search == "all" and not options.apart
     return AnalysisPlan(
         options,
         design,
         figures,
         design.mask(first),
-        design.mask(scope),
-        every_model(design, design.mask(scope)) if every else None,
+        searched,
+        every_model(design, searched) if every else None,
         design.mask(imputation) if imputation else None,
     )
 
@@ -154,7 +168,8 @@ def part_options(grid: Grid, options: Options) -> Options:
 def check_counts(plan: AnalysisPlan, table: CountTable) -> None:
     """Raise InvalidInput where an estimator cannot take these counts."""
     for name in plan.options.estimators:
-        if ESTIMATORS[name].patterns_only and not has_whole_counts(table):
+        takes_whole = ESTIMATORS[name].patterns_only and not plan.why_undefined(name)
+        if takes_whole and not has_whole_counts(table):
             raise InvalidInput(
                 f"estimators: {name} takes whole counts, and those of {plan.group or 'this table'} "
                 "are weighted or imputed. Leave it out."

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
@@ -22,6 +22,8 @@ from undercount.estimators.methods.interface import ModelledCounts
 from undercount.estimators.parallel import Progress, one_thread
 from undercount.estimators.tables.count_table import CountTable
 from undercount.estimators.tables.grid import Array
+from undercount.estimators.tables.linkage_correction import Correction
+from undercount.estimators.tables.reach import within_reach
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Stage:
         return pd.DataFrame(
             {
                 **grid.labels(grid.codes(cells)),
-                "known": self.table.counts[cells, 0],
+                "known": self.table.groups.certain(self.table.counts)[cells, 0],
                 "completed": self.completed[cells, 0],
                 "fitted": self.fits.fitted(self.plan.design)[cells, 0],
             }
@@ -94,21 +96,28 @@ class InParts(Generic[Part]):
     table: CountTable
     plan: AnalysisPlan
     each: tuple[Part, ...]
+    source: CountTable  # as it was linked, before any correction
 
 
-def impute(table: CountTable, options: Options) -> InParts[Imputed]:
+def as_fitted(source: CountTable, options: Options) -> tuple[AnalysisPlan, CountTable]:
+    """The table corrected for errors of linkage, and with its absent lists and its bounds."""
+    plan = replace(make_plan(source.grid, options), correction=Correction.of(source, options))
+    table = plan.correction.applied(source) if plan.correction else source
+    return plan, within_reach(table, plan.grid, options.overcovers)
+
+
+def impute(source: CountTable, options: Options) -> InParts[Imputed]:
     """EM under `impute_with`, or else under the fixed formula or the search's first model."""
     with one_thread():
-        plan = make_plan(table.grid, options)
-        return InParts(
-            table, plan, tuple(map(_impute, batch.tables_apart(plan, table), plan.parts))
-        )
+        plan, table = as_fitted(source, options)
+        each = tuple(map(_impute, batch.tables_apart(plan, table), plan.parts))
+        return InParts(table, plan, each, source)
 
 
 def select(imputed: InParts[Imputed], progress: Progress | None = None) -> InParts[Choice]:
     """Choose the model, and record each one tried."""
     chosen = tuple(_select(each, progress) for each in imputed.each)
-    return InParts(imputed.table, imputed.plan, chosen)
+    return InParts(imputed.table, imputed.plan, chosen, imputed.source)
 
 
 def _impute(table: CountTable, plan: AnalysisPlan) -> Imputed:

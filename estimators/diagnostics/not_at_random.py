@@ -68,6 +68,8 @@ def warnings(moves: pd.DataFrame, level: float) -> Iterator[str]:
 
 def _suppositions(chosen: InParts[Choice]) -> list[Supposition]:
     table, grid = chosen.table, chosen.plan.grid
+    if not table.groups.in_full_reach:
+        return []
     # Those who were shared out among groups fitted apart have been completed for good.
     axes = {
         int(axis) for each in chosen.each for axis in np.nonzero(each.table.groups.partial < 0)[1]

@@ -30,7 +30,8 @@ def totals(choice: Choice) -> pd.DataFrame:
             status = Status(fits.status[0])
             if data.imputation and not data.imputation.completes[0]:
                 status = Status(data.imputation.status[0])
-            total = data.counts.sum() + fits.missed.sum() if status <= Status.BOUNDARY else np.nan
+            total = data.counts.sum() + fits.missed.sum() - fits.outsiders[0]
+            total = total if status <= Status.BOUNDARY else np.nan
             rows.append((term_name(plan.grid, term) + levels, odds_ratio, status.word, total))
     frame = pd.DataFrame(rows, columns=["term", "odds_ratio", "status", "estimate"])
     return frame.astype({"term": str, "odds_ratio": float, "status": str, "estimate": float})

@@ -34,8 +34,10 @@ def second_opinion(choice: Choice) -> pd.DataFrame:
     with one_thread(), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # it takes a saturated table for perfect separation
         values, vectors = np.linalg.eigh(design[support].T @ design[support])
-        design = design @ vectors[:, values > 1e-12 * values[-1]]
+        spanned = values > 1e-12 * values[-1]
+        settled = np.abs(design[grid.unobserved] @ vectors[:, ~spanned]).sum(axis=1) < 1e-6
+        design = design @ vectors[:, spanned]
         model = GLM(found.completed[support, 0], design[support], family=Poisson())
         coefficients = model.fit(tol=1e-10, tol_criterion="params", maxiter=60, scale=1.0).params
-    again = np.exp(design[: grid.strata] @ coefficients)
+    again = grid.missed(np.exp(design[grid.unobserved] @ coefficients) * settled)
     return pd.DataFrame({"missed": missed, "glm_missed": again})[missed > 0].reset_index(drop=True)

@@ -59,6 +59,13 @@ class Design:
         return ((bits[:, None] & bits) == bits) & (bits[:, None] != bits)
 
     @cached_property
+    def unseen(self) -> Array:
+        """(terms, 1): whether a term joins a list to the strata from which it is absent."""
+        place = self.grid.variables.index
+        joins = [set(map(place, [name, *where])) for name, where in self.grid.absent.items()]
+        return np.array([[any(each <= set(term) for each in joins)] for term in self.terms])
+
+    @cached_property
     def smallest_margins(self) -> Array:
         """For each term, the fewest observable cells that one of its margins sums."""
         grid, lists = self.grid, len(self.grid.lists)
@@ -178,7 +185,7 @@ class Columns:
         within, width = self.design.within(groups), wide.shape[1]
         wide, weights = np.ascontiguousarray(wide.T), np.ascontiguousarray(weights.T)
         result = np.empty((width, len(self), len(self)))
-        run = max(1, _CACHED_NUMBERS // (len(self) * within.shape[1]))
+        run = max(1, _CACHED_NUMBERS // max(len(self) * within.shape[1], 1))
         starts = (np.arange(min(run, width)) * wide.shape[1])[:, None, None]
         index = within[self.parameters.T] + starts if self.shared else starts
         for fits in (slice(first, first + run) for first in range(0, width, run)):

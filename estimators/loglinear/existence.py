@@ -98,15 +98,18 @@ def face(columns: Columns, support: Array, doubtful: Array) -> Array:
     return _remembered(columns, solve, support, doubtful)
 
 
-def limits(columns: Columns, support: Array) -> Array:
-    """The factor that takes one fit's missed counts to their limits: 1, 0, infinity or NaN."""
+def limits(columns: Columns, support: Array, bounded: Array) -> Array:
+    """The factor that takes one fit's unobserved cells to their limits: 1, 0, infinity or NaN.
+
+    All are NaN where the other cells do not settle those that are `bounded`.
+    """
 
     def solve() -> Array:
         from scipy.optimize import nnls
 
         grid = columns.design.grid
-        moves = _free_moves(columns, support)
-        cone = _distinct(moves[grid.observable[:, 0] & ~support])[0].T
+        moves = _free_moves(columns, support & ~bounded)
+        cone = _distinct(moves[grid.observable[:, 0] & ~support & ~bounded])[0].T
 
         def limit(row: Array) -> float:
             if np.abs(row).max() < _ZERO:
@@ -117,28 +120,30 @@ def limits(columns: Columns, support: Array) -> Array:
                 return 0.0
             return np.inf if nnls(cone, -row)[1] < 10 * _ZERO else np.nan
 
-        rows, row_of = _distinct(moves[: grid.strata])
+        if not np.isfinite([limit(row) for row in _distinct(moves[bounded])[0]]).all():
+            return np.full(len(grid.unobserved), np.nan)
+        rows, row_of = _distinct(moves[grid.unobserved])
         return np.array([limit(row) for row in rows])[row_of]
 
-    return _remembered(columns, solve, support)
+    return _remembered(columns, solve, np.stack([support, bounded]).ravel())
 
 
-def unidentified(batch: newton.FitBatch, coefficients: Array, missed: Array) -> Array:
+def unidentified(batch: newton.FitBatch, coefficients: Array, unobserved: Array) -> Array:
     """The columns of each fit that lie along a flat direction which moves a stratum's figures."""
     grid = batch.groups.grid
     point = newton.point_at(batch, coefficients)
     shares, axes = newton.observed_shares(batch, point, newton.derivatives(batch, point)[1])
     completed = batch.groups.complete(batch.counts, point.fitted)
-    imputed = completed - batch.groups.split(batch.counts)[0]
-    missed = np.where(np.isfinite(missed), missed, 0)
-    sizes = grid.by_stratum(completed) + missed
+    imputed = completed - batch.groups.split(batch.groups.certain(batch.counts))[0]
+    unobserved = np.where(np.isfinite(unobserved), unobserved, 0)
+    sizes = grid.by_stratum(completed) + grid.missed(unobserved)
     involved = np.zeros(coefficients.shape, bool)
     for fit in np.flatnonzero(shares[:, 0] < newton.FLAT):
         flat = axes[fit][:, shares[fit] < newton.FLAT]
         flat = flat / np.maximum(np.abs(flat).max(axis=0), 1e-300)
         change = batch.columns.take(np.array([fit])).times(flat)
         moved = np.abs(grid.by_stratum(change * imputed[:, [fit]]))
-        moved += np.abs(change[: grid.strata]) * missed[:, [fit]]
+        moved += np.abs(grid.missed(change[grid.unobserved] * unobserved[:, [fit]]))
         matters = (moved > 1e-6 * sizes[:, [fit]]).any(axis=0)
         involved[:, fit] = (np.abs(flat[:, matters]) > 1e-4).any(axis=1)
     return involved

@@ -29,6 +29,7 @@ class Fits(Batched):
     missed: Array  # (strata, fits): its limit, which may be infinite, or NaN where it has none
     status: Array  # (fits,)
     unidentified: Array  # (terms, fits)
+    outsiders: Array  # (fits,): those on a list that overcovers who are not in the population
 
     def __len__(self) -> int:
         return len(self.status)
@@ -107,6 +108,8 @@ def fit(
         if by_pattern is not None:
             columns = PatternColumns(columns, by_pattern)
             free = existence.independent(columns, observable)
+        elif design.grid.absent:
+            free = existence.independent(columns, observable.repeat(len(fits), axis=1))
         batch = newton.FitBatch(
             groups,
             columns,
@@ -190,9 +193,9 @@ def _lifted(batch: newton.FitBatch, coefficients: Array, patience: float) -> Arr
 
 def _face(batch: newton.FitBatch, point: newton.Point, drift: Array) -> Array:
     """The support that is left when the empty cells, and those driven down, go to 0."""
-    empty = ~batch.groups.possible(batch.counts)
+    empty, known = ~batch.groups.possible(batch.counts), batch.groups.split(batch.counts)[0]
     sinking = (drift < -0.05) | ((point.fitted < 1e-6 * newton.gain_unit(batch)) & (drift < 0.05))
-    doubtful = batch.support & (empty | (sinking & (batch.groups.split(batch.counts)[0] == 0)))
+    doubtful = batch.support & (empty | (sinking & (known == 0)))
     faces = [
         existence.face(batch.columns.take(np.array([fit])), batch.support[:, fit], doubtful[:, fit])
         for fit in range(drift.shape[1])
@@ -209,8 +212,9 @@ def _falls_inside(
     guessed = (removed & groups.possible(inside.counts)).sum(axis=0) > 0
     if not guessed.any():  # empty cells are proved to be 0
         return ~guessed
-    sums = newton.point_at(face, top.coefficients).wide[groups.positions]
-    pull = groups.spread(ratio(groups.split(inside.counts)[1], sums)) - 1
+    there = newton.point_at(face, top.coefficients)
+    partial = groups.split(groups.belonging(inside.counts, there.fitted)[0])[1]
+    pull = groups.spread(ratio(partial, there.wide[groups.positions])) - 1
     weights = point.fitted * removed
     downhill = (weights * pull).sum(axis=0) <= 1e-6 * weights.sum(axis=0)
     higher = top.loglik >= point.loglik - newton.rounding_error(inside, point.loglik)
@@ -223,26 +227,43 @@ def _judge(
     """Take the missed counts to their limits, and give each fit its status."""
     columns, design = batch.columns, batch.columns.design
     predictor = columns.times(maximum.coefficients) + batch.offset
-    missed = np.exp(predictor[: design.grid.strata].clip(-300, 300))
+    grid, groups = design.grid, batch.groups
+    unobserved = np.exp(predictor[grid.unobserved].clip(-300, 300))
     on_boundary = (batch.support != observable).any(axis=0)
-    edge = np.flatnonzero((on_boundary | (not columns.hierarchical)) & maximum.converged)
+    plain = columns.hierarchical and groups.in_full_reach
+    edge = np.flatnonzero((on_boundary | (not plain)) & maximum.converged)
     if len(edge):
-        with_missed = batch.support[:, edge] | ~design.grid.observable
+        # A bound settles nothing: the other cells must settle it, as they must the missed.
+        bounded, free = groups.bounded_cells, batch.free[:, edge]
+        if groups.bounds:
+            free = existence.independent(columns.take(edge), batch.support[:, edge] & ~bounded)
+        with_missed = batch.support[:, edge] | ~grid.observable | bounded
         rank = existence.independent(columns.take(edge), with_missed).sum(axis=0)
-        for fit in edge[rank > batch.free[:, edge].sum(axis=0)]:
-            missed[:, fit] *= existence.limits(columns.take(np.array([fit])), batch.support[:, fit])
+        for fit in edge[rank > free.sum(axis=0)]:
+            own = columns.take(np.array([fit]))
+            unobserved[:, fit] *= existence.limits(own, batch.support[:, fit], bounded[:, 0])
+    missed = grid.missed(unobserved)
 
-    unidentified = np.zeros(models.shape, bool)
-    suspect = np.flatnonzero(maximum.converged & ~maximum.evident)
+    unidentified = models & design.unseen
+    unseen = unidentified.any(axis=0)
+    suspect = np.flatnonzero(maximum.converged & ~maximum.evident & ~unseen)
     if len(suspect):
         part = batch.take(suspect)
-        flat = existence.unidentified(part, maximum.coefficients[:, suspect], missed[:, suspect])
+        flat = existence.unidentified(
+            part, maximum.coefficients[:, suspect], unobserved[:, suspect]
+        )
         parameter, fit = np.nonzero(part.columns.place(flat))
         term = np.r_[design.term_of, 0].take(parameter, mode="clip")  # further columns have none
         unidentified[term, suspect[fit]] = True
 
     missed[:, unidentified.any(axis=0) | ~maximum.converged] = np.nan
     status = existence.status_of(missed, on_boundary)
-    status[~maximum.converged] = Status.FAILED
+    status[~maximum.converged & ~unseen] = Status.FAILED
     coefficients = columns.place(maximum.coefficients)
-    return Fits(models, coefficients, batch.support, maximum.loglik, missed, status, unidentified)
+    outsiders = np.zeros(len(status))
+    if groups.bounds:
+        fitted = np.exp(predictor.clip(max=300)) * batch.support
+        outsiders = (batch.counts - groups.belonging(batch.counts, fitted)[0]).sum(axis=0)
+    return Fits(
+        models, coefficients, batch.support, maximum.loglik, missed, status, unidentified, outsiders
+    )

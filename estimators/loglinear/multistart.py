@@ -24,7 +24,7 @@ def blind_terms(design: Design, groups: Groups, counts: Array) -> Array:
     blind = np.zeros((len(design.terms), counts.shape[1]), bool)
     known, partial = groups.split(counts)
     in_full = known.reshape(grid.patterns, grid.strata, -1).sum(axis=1)
-    pattern = np.ravel_multi_index(tuple(groups.partial[:, :lists].T), grid.shape[:lists])
+    pattern = groups.partial_patterns
     for row, term in enumerate(design.terms):
         own = [axis for axis in term if axis < lists]
         lacking = (groups.partial[:, term[len(own) :]] == UNKNOWN).any(axis=1)
@@ -57,7 +57,7 @@ def highest_of(
         return first
     grid = design.grid
     leaning = np.random.default_rng(0).lognormal(0, 2, (grid.strata, _RESTARTS))
-    filled = groups.complete(counts, np.tile(leaning, (grid.patterns, 1))) + 0.1
+    filled = groups.shared_out(counts, np.tile(leaning, (grid.patterns, 1))) + 0.1
     start = fit(design, Groups(grid), filled * grid.observable, first.models).coefficients
     tables = np.zeros(_RESTARTS, int)
     again = fit(design, groups, counts, first.models, tables=tables, start=start, offset=offset)

@@ -4,7 +4,8 @@
 
 Its maximum is EM's fixed point. Newton's method reaches it in a few steps, with Louis's (1982)
 observed information. Where that is not positive definite, the step lies between Newton's and
-EM's. A step that fails to climb is halved.
+EM's. A step that fails to climb is halved. `tables/bounds.py` has the term of a count that is only
+a bound.
 """
 
 from dataclasses import dataclass, replace
@@ -85,7 +86,7 @@ def offset_of(offset: Array | float, fits: Array) -> Array | float:
 def evaluate(batch: FitBatch, predictor: Array) -> Point:
     """The batch where log μ is `predictor` (cells, fits)."""
     groups = batch.groups
-    known, partial = groups.split(batch.counts)
+    known, partial = groups.split(groups.certain(batch.counts))
     fitted = np.exp(np.minimum(predictor, 300.0))
     fitted *= batch.support
     loglik = np.einsum("cb,cb->b", known, predictor) - fitted.sum(axis=0)
@@ -93,6 +94,9 @@ def evaluate(batch: FitBatch, predictor: Array) -> Point:
     if groups.any_unknown:
         wide = groups.widen.padded(fitted)
         loglik += np.einsum("gb,gb->b", partial, np.log(np.maximum(wide[groups.positions], 1e-300)))
+    if groups.bounds:
+        means = np.concatenate([fitted, wide[groups.positions]])
+        loglik += groups.bounds.truncated(batch.counts, means).loglik.sum(axis=0)
     return Point(predictor, fitted, wide, loglik)
 
 
@@ -103,13 +107,18 @@ def point_at(batch: FitBatch, coefficients: Array) -> Point:
 def derivatives(batch: FitBatch, point: Point) -> tuple[Array, Array]:
     """The score (columns, fits) and the observed information (columns, columns, fits)."""
     groups, columns = batch.groups, batch.columns
-    known, partial = groups.split(batch.counts)
     if not groups.any_unknown:
-        return columns.cross(known - point.fitted), columns.gram(point.fitted)
+        return columns.cross(batch.counts - point.fitted), columns.gram(point.fitted)
+    people, variance = groups.belonging(batch.counts, point.fitted)
+    known, partial = groups.split(people)
     sums = point.wide[groups.positions]
     shares = ratio(partial, sums)
     unshared = point.fitted * (1 - groups.spread(shares))
-    information = columns.gram(unshared)
+    weights = unshared
+    if groups.bounds:  # a bound tells less than a count, by the variance of those within it
+        of_cells, of_groups = groups.split(variance)
+        weights, shares = unshared - of_cells, ratio(partial - of_groups, sums)
+    information = columns.gram(weights)
     information += columns.group_gram(groups, point.wide, ratio(shares, sums))
     return columns.cross(known - unshared), information
 
@@ -139,7 +148,7 @@ def covariance(batch: FitBatch, point: Point, information: Array) -> Array:
 
 def first_guess(batch: FitBatch) -> Array:
     """Coefficients (columns, fits) by least squares on the log counts, groups spread evenly."""
-    counts = batch.groups.complete(batch.counts, batch.support.astype(float))
+    counts = batch.groups.shared_out(batch.counts, batch.support.astype(float))
     level = np.maximum(counts, np.minimum(0.5, counts.max(axis=0) / 2) + 1e-300)
     working = level * (np.log(level) - batch.offset) + counts - level
     gram = batch.columns.gram(level * batch.support)

@@ -25,7 +25,7 @@ class Step:
     models: Array  # (terms, models)
     loglik: Array  # (models,), as are the rest
     status: Array
-    missed: Array  # in total
+    missed: Array  # in total, less any outsiders among those counted
     moves: Array | None = None  # the term that each adds or drops
 
 
@@ -54,7 +54,8 @@ Recorder = Callable[[Step], None]
 
 
 def record_of(fits: Fits, moves: Array | None = None) -> Step:
-    return Step(fits.models, fits.loglik, fits.status, fits.missed.sum(axis=0), moves)
+    missed = fits.missed.sum(axis=0) - fits.outsiders
+    return Step(fits.models, fits.loglik, fits.status, missed, moves)
 
 
 def penalty(criterion: str, counts: Array) -> Array:

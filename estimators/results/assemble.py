@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from undercount.estimators.analysis.single import Choice, InParts
-from undercount.estimators.diagnostics import not_at_random
+from undercount.estimators.diagnostics import imperfect_lists, not_at_random
 from undercount.estimators.parallel import Progress, Workers, one_thread
 from undercount.estimators.results import held_out
 from undercount.estimators.results.joined import joined
@@ -26,8 +26,14 @@ def assemble(
         result = joined(chosen, results) if plan.options.apart else results[0]
         tests = held_out.each_list(chosen.table, plan, stream, workers, progress)
         moves = not_at_random.margins(chosen)
+        result = replace(result, linkage_effect=imperfect_lists.linkage_effect(chosen))
+    if plan.correction:
+        result = replace(
+            result, counts=chosen.source.frame, linkage_weights=plan.correction.frame()
+        )
     warnings = (
         *chosen.table.warnings,
+        *imperfect_lists.warnings(chosen),
         *result.warnings,
         *held_out.warnings(tests),
         *not_at_random.warnings(moves, plan.options.level),

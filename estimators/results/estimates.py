@@ -68,7 +68,8 @@ def estimates_frame(figures: Figures, known: Array, found: dict[str, Estimated])
 def _columns(found: Estimated, known: Array) -> dict[str, Any]:
     exists = np.logical_and(found.status <= Status.BOUNDARY, found.given)
     # Rounding can leave a sum of completed counts a hair under the people known to be there.
-    observed = np.r_[known[0], np.maximum(found.observed, known)[1:]]
+    total = found.observed[0] if found.observed[0] > known[0] * (1 + 1e-9) else known[0]
+    observed = np.r_[total, np.maximum(found.observed, known)[1:]]
     missed = np.where(exists, found.missed, np.nan)
     limits = asdict(found.limits or Limits.of(np.full((2, len(known)), np.nan)))
     for name in ("lower", "upper", "lower_error", "upper_error"):

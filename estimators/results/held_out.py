@@ -48,7 +48,9 @@ def each_list(
     progress: Progress | None = None,
 ) -> pd.DataFrame:
     lists, frames = table.grid.lists, [empty_frame("held_out")]
-    for number, name in enumerate(lists * (plan.options.hold_out and len(lists) >= LEAST_LISTS)):
+    # With an absent list or outsiders, the table without its covariates has no known truth.
+    wanted = plan.options.hold_out and table.groups.in_full_reach and len(lists) >= LEAST_LISTS
+    for number, name in enumerate(lists * wanted):
         part, truth = people_on(table, name)
         options = _options_for(plan, part.grid)
         if part.counts.sum() < LEAST_PEOPLE or not options.estimators:
@@ -70,6 +72,7 @@ def _options_for(plan: AnalysisPlan, grid: Grid) -> Options:
     """The same, without what names a covariate or a list that is gone."""
     options, formula = plan.options, None
     names = [name for name in options.estimators if len(grid.lists) in ESTIMATORS[name].lists]
+    names = [name for name in names if not plan.why_undefined(name)]
     if options.formula is not None and names:
         whole = formulas.parse_model(plan.grid, options.formula, "the model")
         terms = (formulas.named(plan.grid, term) for term in sorted(whole))
@@ -81,6 +84,7 @@ def _options_for(plan: AnalysisPlan, grid: Grid) -> Options:
         estimators=tuple(names),
         impute_with=None,
         apart=(),
+        linkage_errors=None,
         margins=None,
         sensitivity=(),
     )

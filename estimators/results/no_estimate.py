@@ -35,6 +35,8 @@ def _reason(choice: Choice, name: str, missed: Missed, working: list[str]) -> st
     found = choice.analysis
     if found.empty[0]:
         return NOBODY
+    if undefined := choice.plan.why_undefined(name):
+        return undefined
     if missed.status[0] == Status.FAILED:
         return "the fit did not converge. Try a model with fewer terms."
     if found.unsettled[0]:
@@ -45,6 +47,11 @@ def _reason(choice: Choice, name: str, missed: Missed, working: list[str]) -> st
     others = listed(working, ", ") or name_of(Role.ADVISED)
     if ESTIMATORS[name].lacking:
         return f"{ESTIMATORS[name].lacking}. Use {others} instead."
+    if not choice.table.groups.in_full_reach:
+        return (
+            "the counts that are exact do not settle the missed count under this model. Take out "
+            "terms that join the other lists, or those lists to the strata without them."
+        )
     advised = name_of(Role.ADVISED)
     untried = [advised] * (advised not in choice.plan.options.estimators)
     return _empty_cells(choice, missed.counts, working or untried)
@@ -73,6 +80,8 @@ def _unidentified(choice: Stage, fits: Fits, where: str) -> str:
     outermost = [term for term in terms if not any(set(term) < set(other) for other in terms)]
     highest = [term for term in outermost if len(term) > 1] or outermost
     names = listed((formulas.term_name(choice.plan.grid, term) for term in highest), ", ")
+    if (fits.unidentified & choice.plan.design.unseen).any():
+        return f"the term {names} joins a list to strata that it is absent from. Take it out."
     if len(highest[-1]) < 2:
         return f"too few people have a known {names} for it to be imputed. Leave it out."
     return (

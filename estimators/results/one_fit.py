@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from undercount.data_contracts.vocabulary.linkage_errors import REVIEW, ReviewTally, is_uncertain
 from undercount.data_contracts.vocabulary.summary import FitTest, Spread, Summary
 from undercount.estimators.analysis.plan import AnalysisPlan
 from undercount.estimators.analysis.single import Choice
@@ -83,7 +84,7 @@ def _estimated(choice: Choice, name: str, missed: Missed, draws: Resampled | Non
     estimated = Estimated(
         Status(missed.status[0]), next(sums), next(sums), given=plan.given_by(name)
     )
-    if ESTIMATORS[name].role is Role.MODEL_FIT and choice.has_estimate:
+    if ESTIMATORS[name].role is Role.MODEL_FIT and _given_the_model_holds(choice):
         estimated = replace(estimated, se=standard_errors(found))
     if missed.se is not None:
         estimated = replace(estimated, se=missed.se[:, 0])
@@ -94,6 +95,12 @@ def _estimated(choice: Choice, name: str, missed: Missed, draws: Resampled | Non
         limits = bootstrap.percentile_limits(draws.figures, plan.options.level)
         return replace(estimated, interval=plan.interval, limits=limits)
     return estimated
+
+
+def _given_the_model_holds(choice: Choice) -> bool:
+    """A standard error or a profile would leave out the doubt about the errors of linkage."""
+    plan = choice.plan
+    return choice.has_estimate and not is_uncertain(plan.options.linkage_errors, plan.grid.lists)
 
 
 def bias_frame(
@@ -125,7 +132,8 @@ def _corrections(choice: Choice) -> pd.DataFrame:
     addition = Completed(plan.design, choice.completed, choice.fits).additions(chapman_addition)
     frame = choice.frame.drop(columns=["known", "fitted"])
     frame["addition"] = addition[plan.grid.strata :, 0]
-    return frame[frame["addition"] > 0].reset_index(drop=True)
+    applies = choice.table.groups.in_full_reach
+    return frame[(frame["addition"] > 0) & applies].reset_index(drop=True)
 
 
 def _terms(plan: AnalysisPlan, draws: Resampled | None) -> pd.DataFrame:
@@ -142,7 +150,8 @@ def _summary(
 ) -> Summary:
     plan, options, models = choice.plan, choice.plan.options, choice.models
     chosen = models[models["chosen"]].iloc[0]
-    profiled = choice.has_estimate and not plan.grid.covariates
+    profiled = _given_the_model_holds(choice) and not (plan.grid.covariates or options.overcovers)
+    evidence = REVIEW if isinstance(options.linkage_errors, ReviewTally) else "rates"
     return Summary(
         lists=plan.grid.lists,
         covariates=dict(plan.grid.levels),
@@ -167,6 +176,9 @@ def _summary(
         intervals={name: kind for name in missed if (kind := plan.own_interval(name))} or None,
         details={name: each.facts for name, each in details.items()} or None,
         unconverged=tuple(name for name, each in details.items() if each.unconverged) or None,
+        linkage=evidence if plan.correction else None,
+        overcovers=tuple(options.overcovers) or None,
+        absent=plan.grid.absent or None,
     )
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from undercount.data_contracts.vocabulary.completeness import completeness
+from undercount.data_contracts.vocabulary.completeness import completeness, people_listed
 from undercount.data_contracts.vocabulary.marks import DELTA, POSTERIOR, PROFILE, TAIL_AREA, TOTAL
 from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.estimators.errors import InvalidInput
@@ -34,7 +34,7 @@ _OWN_INTERVALS = {
     POSTERIOR: "of the posterior",
 }
 _GROUPS_SHOWN = 12
-_OCCASIONAL = ("draws", "graphs", "held_out", "not_at_random")
+_OCCASIONAL = ("draws", "graphs", "held_out", "not_at_random", "linkage_weights")
 _COLUMNS = {
     "graphs": {"graph": str, "probability": float, "mean": float},
     "held_out": {
@@ -73,6 +73,8 @@ class Result:
     graphs: pd.DataFrame = field(default_factory=lambda: empty_frame("graphs"))
     held_out: pd.DataFrame = field(default_factory=lambda: empty_frame("held_out"))
     not_at_random: pd.DataFrame = field(default_factory=pd.DataFrame)
+    linkage_effect: pd.DataFrame = field(default_factory=pd.DataFrame)
+    linkage_weights: pd.DataFrame = field(default_factory=pd.DataFrame)
     carried: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # the frames `carried_…`
     groups: Mapping[str, "Result"] = field(default_factory=dict)  # each one's own, under `apart`
     held: Mapping[str, Held] = field(default_factory=dict)  # a group's, for the sums' bias check
@@ -105,7 +107,8 @@ class Result:
     def completeness(self) -> pd.DataFrame:
         """The share of each estimator's total that each list holds, and all lists, as "_T"."""
         summary = self.facts
-        return completeness(self.counts, self.estimates, summary.lists, list(summary.covariates))
+        people = people_listed(self.frames(), summary)
+        return completeness(people, self.estimates, summary.lists, list(summary.covariates))
 
     def frames(self) -> dict[str, pd.DataFrame]:
         """Those that are stored. One that only some tables have is left out where it is empty."""
@@ -197,6 +200,8 @@ def heading(summary: Summary) -> list[str]:
     if all(ESTIMATORS[name].years or ESTIMATORS[name].patterns_only for name in summary.statuses):
         model = []
     read = [f"Read: {summary.reading}"] if summary.reading else []
+    if summary.linkage:
+        read.append(f"Corrected for errors of linkage, from {summary.linkage} (not peer reviewed).")
     return [*read, *model, f"Interval: {interval_words(summary)}", *cautions(summary.statuses)]
 
 

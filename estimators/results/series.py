@@ -11,6 +11,7 @@ import pandas as pd
 from undercount.data_contracts.vocabulary.options import EVERY_ESTIMATOR, Options
 from undercount.data_contracts.vocabulary.tables.reading import Reading
 from undercount.estimators.analysis.batch import tables_apart
+from undercount.estimators.analysis.imperfections import stated_in
 from undercount.estimators.analysis.plan import has_whole_counts, make_plan
 from undercount.estimators.analysis.single import impute, select
 from undercount.estimators.errors import InvalidInput
@@ -139,12 +140,14 @@ def _that_apply(tables: Sequence[CountTable], options: Options) -> tuple[str, ..
     named = [name for name in options.estimators if name != EVERY_ESTIMATOR]
     plan = make_plan(tables[0].grid, replace(options, estimators=named, restart=()))
     whole = all(has_whole_counts(part) for table in tables for part in tables_apart(plan, table))
+    whole, alone = whole and not options.linkage_errors, len(tables) == 1 or stated_in(options)
     others = (
         name
         for name, own in ESTIMATORS.items()
         if len(plan.grid.lists) in own.lists
         and (whole or not own.patterns_only)
-        and (len(tables) > 1 or not own.years)
+        and not (alone and own.years)
+        and not plan.why_undefined(name)
     )
     return tuple(dict.fromkeys([*named, *others]))
 

@@ -52,7 +52,8 @@ def _fits_poorly(result: Result) -> bool:
 def _can_advise(result: Result) -> bool:
     """Whether no warning speaks against the advised estimator."""
     biased = result.bias["estimator"][result.bias["large"]]
-    return _ADVISED not in {*biased, *result.facts.reasons}
+    defined = not (result.facts.absent or result.facts.overcovers)
+    return defined and _ADVISED not in {*biased, *result.facts.reasons}
 
 
 def _ways_out(result: Result, other_estimator: bool = False) -> str:
@@ -213,7 +214,7 @@ def _spread(result: Result) -> Iterator[str]:
 def _exact(result: Result) -> Iterator[str]:
     """For the table. If only some of its strata have a small overlap, for each of those alone."""
     summary, cells = result.facts, result.imputed
-    if len(summary.lists) != 2:
+    if len(summary.lists) != 2 or summary.absent:
         return
     by_stratum = cells["completed"].to_numpy().reshape(3, -1)
     strata = cells[: by_stratum.shape[1]].to_dict("records")
@@ -256,7 +257,7 @@ def _exact_words(counts: Any, level: float) -> str:
 
 def _overlaps(result: Result) -> Iterator[str]:
     lists, covariates = list(result.facts.lists), list(result.facts.covariates)
-    if len(result.facts.reasons) == len(result.facts.statuses):
+    if len(result.facts.reasons) == len(result.facts.statuses) or result.facts.absent:
         return
     if len(lists) == 2:
         yield from _regularity(result, lists, covariates)

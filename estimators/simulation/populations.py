@@ -48,7 +48,14 @@ def from_odds_ratios(
 class Population:
     """People fall in cells, and those who are observed fall in groups."""
 
-    def __init__(self, expected: CountTable, size: int, unknown: Sequence[Unknown] = ()) -> None:
+    def __init__(
+        self,
+        expected: CountTable,
+        size: int,
+        unknown: Sequence[Unknown] = (),
+        outsiders: Mapping[str, int] | None = None,
+    ) -> None:
+        """`outsiders` are on one list alone and not in the population, but look like its people."""
         grid = self.grid = expected.grid
         if expected.groups.any_unknown or not expected.counts[: grid.strata].any():
             raise InvalidInput(
@@ -74,6 +81,16 @@ class Population:
         self._group = np.concatenate([np.arange(grid.cells), grid.cells + group])
         chances = np.concatenate([in_full.clip(0), *shares]) * expected.counts[self._cell, 0]
         self._chances = chances / chances.sum()
+        self._outsiders = []
+        for name, number in (outsiders or {}).items():
+            if name not in grid.lists:
+                raise InvalidInput(
+                    f'outsiders: "{name}" is no list. {suggestion(name, grid.lists)}'
+                )
+            alone = self._cell // grid.strata == grid.patterns >> grid.lists.index(name) + 1
+            if not (own := np.bincount(self._group, chances * alone)).any():
+                raise InvalidInput(f"outsiders: nobody is expected on {name} alone. Add such rows.")
+            self._outsiders.append((number, own / own.sum()))
 
     def draw(self, generator: np.random.Generator, samples: int) -> tuple[Array, Array]:
         """The tables that the lists show, and the true size of each stratum."""
@@ -83,6 +100,8 @@ class Population:
         counts[self.grid.strata : cells] = people[self.grid.strata : cells]
         np.add.at(counts, self._group[cells:], people[cells:])
         np.add.at(people, self._cell[cells:], people[cells:].copy())
+        for number, shares in self._outsiders:
+            counts += generator.multinomial(number, shares, samples).T
         return counts, self.grid.by_stratum(people[:cells])
 
 

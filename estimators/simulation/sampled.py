@@ -11,6 +11,7 @@ from undercount.estimators.analysis.plan import AnalysisPlan, check_counts
 from undercount.estimators.parallel import in_turn
 from undercount.estimators.tables.count_table import CountTable
 from undercount.estimators.tables.grid import Array
+from undercount.estimators.tables.reach import within_reach
 from undercount.estimators.uncertainty import bootstrap
 from undercount.estimators.uncertainty.bootstrap import Limits
 from undercount.estimators.uncertainty.sums import summed_limits
@@ -55,6 +56,7 @@ def analyse(
     plan: AnalysisPlan, table: CountTable, streams: Sequence[Sequence[int]], stream: Sequence[int]
 ) -> Sampled:
     """`streams` names each table's random numbers, and `stream` those of the bootstrap."""
+    table = within_reach(table, plan.grid, plan.options.overcovers, strict=False)
     parts = [
         _analyse(
             own, cut, [plan.stream_of(each, at) for each in streams], plan.stream_of(stream, at)

@@ -41,7 +41,7 @@ class CountTable:
     @property
     def frame(self) -> pd.DataFrame:
         filled = np.flatnonzero(self.counts)
-        labels = self.grid.labels(self.groups.codes[filled])
+        labels = self.grid.labels(self.groups.recorded[filled])
         return pd.DataFrame({**labels, "count": self.counts[filled, 0]})
 
 

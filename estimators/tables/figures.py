@@ -77,7 +77,7 @@ class Figures:
 
     def known(self, groups: Groups, counts: Array) -> Array:
         """(figures,): how many people of one table are known to be in each, without imputing."""
-        filled = np.flatnonzero(counts)
+        filled = np.flatnonzero(groups.certain(counts))
         codes, people = groups.codes[filled, len(self.grid.lists) :], counts[filled, 0]
         blocks = []
         for kept, size in zip(self._kept, self._sizes, strict=True):

@@ -7,7 +7,7 @@ bit, so the missed cells come first.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -50,10 +50,11 @@ class AxisMap:
 
 @dataclass(frozen=True)
 class Grid:
-    """The lists and the covariates with their levels."""
+    """The lists, the covariates with their levels, and the levels at which a list is absent."""
 
     lists: tuple[str, ...]
     levels: Mapping[str, tuple[str, ...]]
+    absent: Mapping[str, Mapping[str, tuple[str, ...]]] = field(default_factory=dict)
 
     @cached_property
     def covariates(self) -> tuple[str, ...]:
@@ -81,7 +82,35 @@ class Grid:
 
     @cached_property
     def observable(self) -> Array:
-        return (np.arange(self.cells) >= self.strata)[:, None]
+        """(cells, 1): whether a cell is on some list that operates in its stratum."""
+        return (self.recorded > 0)[:, None]
+
+    @cached_property
+    def operating(self) -> Array:
+        """(strata, lists)"""
+        labels = self.labels(self.codes(np.arange(self.strata)))
+        operating = np.ones((self.strata, len(self.lists)), bool)
+        for name, where in self.absent.items():
+            inside = np.all([np.isin(labels[each], own) for each, own in where.items()], axis=0)
+            operating[:, self.lists.index(name)] = ~inside
+        return operating
+
+    @cached_property
+    def recorded(self) -> Array:
+        """(cells,): the pattern that the lists show, in which an absent one is 0."""
+        shown = self.operating @ 2 ** np.arange(len(self.lists))[::-1]
+        return (np.arange(self.patterns)[:, None] & shown).ravel()
+
+    @cached_property
+    def unobserved(self) -> Array:
+        """The cells of the missed. Where no list is absent, they are the first, one a stratum."""
+        return np.flatnonzero(self.recorded == 0)
+
+    def missed(self, unobserved: Array) -> Array:
+        """(strata, fits), from values (unobserved cells, fits)."""
+        sums = unobserved[: self.strata].copy()
+        np.add.at(sums, self.unobserved[self.strata :] % self.strata, unobserved[self.strata :])
+        return sums
 
     @cached_property
     def pattern_bits(self) -> Array:

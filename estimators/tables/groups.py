@@ -1,9 +1,11 @@
 """Groups: patterns with the covariates that are known, and the cells they could belong to."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
+from undercount.estimators.tables.bounds import Bounds
 from undercount.estimators.tables.grid import Array, AxisMap, Grid
 
 UNKNOWN = -1
@@ -13,16 +15,23 @@ class Groups:
     """The rows of a table of counts: first every cell, then the groups with something unknown.
 
     Sums over groups come from a grid that has "any" as one more level of each covariate that is
-    ever unknown, so no matrix of groups by cells is built.
+    ever unknown, so no matrix of groups by cells is built. A list is unknown where it is absent.
+    On a list that `overcovers`, the count of those on it alone is only a bound.
     """
 
-    def __init__(self, grid: Grid, partial: Array | None = None) -> None:
+    def __init__(
+        self, grid: Grid, partial: Array | None = None, overcovers: Sequence[str] = ()
+    ) -> None:
         self.grid = grid
         self.partial = np.empty((0, len(grid.shape)), int) if partial is None else partial
-        self.any_unknown = len(self.partial) > 0
+        self.any_unknown = len(self.partial) > 0 or len(overcovers) > 0
         self._open = (self.partial == UNKNOWN).any(axis=0)
         self.wide_shape = tuple((np.array(grid.shape) + self._open).tolist())
         self.positions = self.position(self.partial)
+        self.bounds: Bounds | None = None
+        if overcovers:
+            alone = 2 ** np.arange(len(grid.lists))[::-1][np.isin(grid.lists, overcovers)]
+            self.bounds = Bounds(self.patterns, self.codes[:, len(grid.lists) :] == UNKNOWN, alone)
 
     def __len__(self) -> int:
         return self.grid.cells + len(self.partial)
@@ -64,11 +73,50 @@ class Groups:
     @cached_property
     def partial_patterns(self) -> Array:
         lists = len(self.grid.lists)
-        return self.partial[:, :lists] @ 2 ** np.arange(lists)[::-1]
+        return (self.partial[:, :lists] == 1) @ 2 ** np.arange(lists)[::-1]
+
+    @cached_property
+    def patterns(self) -> Array:
+        """(groups,): as recorded, so with an absent list as 0."""
+        return np.r_[self.grid.recorded, self.partial_patterns]
+
+    @property
+    def recorded(self) -> Array:
+        """`codes`, with an absent list as 0."""
+        on_lists = np.arange(len(self.grid.shape)) < len(self.grid.lists)
+        return np.where(on_lists, self.codes.clip(0), self.codes)
+
+    @property
+    def in_full_reach(self) -> bool:
+        """Whether every list operates everywhere, and holds the population only."""
+        return not (self.bounds or self.grid.absent)
+
+    @cached_property
+    def bounded_cells(self) -> Array:
+        """(cells, 1)"""
+        return np.isin(self.grid.recorded, self.bounds.alone if self.bounds else [])[:, None]
+
+    def certain(self, counts: Array) -> Array:
+        """The counts, with 0 for those that are only bounds."""
+        if not self.bounds:
+            return counts
+        certain = counts.copy()
+        certain[self.bounds.rows] = 0
+        return certain
+
+    def belonging(self, counts: Array, fitted: Array) -> tuple[Array, Array]:
+        """(groups, tables): how many of each group are in the population, and its variance."""
+        if not self.bounds:
+            return counts, np.zeros((len(counts), 1))
+        own = self.bounds.truncated(counts, np.concatenate([fitted, self.sums(fitted)]))
+        people = np.broadcast_to(counts, (len(counts), own.mean.shape[1])).copy()
+        variance = np.zeros(people.shape)
+        people[self.bounds.rows], variance[self.bounds.rows] = own.mean, own.variance
+        return people, variance
 
     def possible(self, counts: Array) -> Array:
         """The cells that somebody observed could belong to."""
-        known, partial = self.split(counts)
+        known, partial = self.split(self.certain(counts))
         return (known + self.spread(partial) if self.any_unknown else known) > 0
 
     def complete(self, counts: Array, fitted: Array) -> Array:
@@ -76,6 +124,10 @@ class Groups:
 
         From counts (groups, tables) and fitted counts (cells, tables) to (cells, tables).
         """
+        return self.shared_out(self.belonging(counts, fitted)[0], fitted)
+
+    def shared_out(self, counts: Array, fitted: Array) -> Array:
+        """The same, with a bound taken as a count."""
         known, partial = self.split(counts)
         if not self.any_unknown:
             return known

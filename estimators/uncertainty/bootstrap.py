@@ -42,6 +42,8 @@ class World:
         for column, number in enumerate(replicates):
             generator = np.random.default_rng([*self.stream, number])
             drawn[filled, column] = generator.multinomial(size, shares)[:-1]
+        if correction := self.plan.correction:
+            drawn *= correction.redrawn(self.plan.options.seed, replicates)[self.groups.patterns]
         return drawn
 
     def replicate(self, replicates: range) -> "Draws":

@@ -8,6 +8,7 @@ from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.study.study import Study, load_study
 from undercount.data_contracts.study.toml import NAME
 from undercount.data_contracts.vocabulary.formula import Formula
+from undercount.data_contracts.vocabulary.linkage_errors import REVIEW, ReviewTally
 from undercount.data_contracts.vocabulary.options import OPTIONS, Options, Sensitivity
 from undercount.estimators.analysis.plan import check_options
 from undercount.estimators.errors import InvalidInput
@@ -95,6 +96,8 @@ def _suits(formula: str, lists: Sequence[str], study: Study) -> bool:
 def _all_settings(study: Study) -> dict[str, Any]:
     resolved = study.resolved()
     settings = {key: resolved[key] for key in ("seed", "model", "intervals", "sensitivity")}
+    if errors := resolved["linking"]["errors"]:  # where a review is kept decides nothing
+        settings["linkage_errors"] = REVIEW if REVIEW in errors else errors
     return settings | {
         "publish": {"margins": resolved["publish"]["margins"]},
         "levels": [[name, list(levels)] for name, levels in study.levels.items()],
@@ -102,10 +105,13 @@ def _all_settings(study: Study) -> dict[str, Any]:
 
 
 def options_from(settings: Mapping[str, Any]) -> Options:
+    """A review's tally is left empty: it comes with the year's counts."""
+    errors = settings.get("linkage_errors")
     return Options(
         **settings["model"] | {"estimators": tuple(settings["model"]["estimators"])},
         **settings["intervals"],
         seed=settings["seed"],
+        linkage_errors=ReviewTally() if errors == REVIEW else errors,
         margins=tuple(map(tuple, settings["publish"]["margins"])),
         sensitivity=tuple(
             Sensitivity(each["term"], tuple(each["odds_ratios"]), each["levels"])

@@ -69,7 +69,7 @@ def _stories(own: ScenarioSection, folder: Path, warn: Callable[[str], None]) ->
     unknown = [Unknown(**rule.model_dump()) for rule in own.unknown]
     return [
         {
-            year: Population(each, round(scale * each.counts.sum()), unknown)
+            year: Population(each, round(scale * each.counts.sum()), unknown, own.outsiders)
             for year, each in years.items()
         }
         for years in tables

@@ -15,8 +15,11 @@ from undercount.data_contracts.inputs.account import Linked, jumps
 from undercount.data_contracts.study.study import Study
 from undercount.data_contracts.suites import checked_tables
 from undercount.data_contracts.suites.validate import enforce, prepare
+from undercount.data_contracts.vocabulary.completeness import as_listed
+from undercount.data_contracts.vocabulary.linkage_errors import REVIEW, TALLY, ReviewTally
 from undercount.data_contracts.vocabulary.tables.reading import Reading
-from undercount.estimators.analysis.single import Choice, Imputed, InParts, Stage, impute, select
+from undercount.estimators.analysis.imperfections import stated_in
+from undercount.estimators.analysis.single import Choice, Imputed, InParts, as_fitted, impute, select
 from undercount.estimators.diagnostics.statsmodels_check import second_opinion
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.parallel import Progress, Workers
@@ -28,6 +31,7 @@ from undercount.publishing.release.stored_year import StoredYear
 from undercount.sql import linkage
 
 LINKED_FRAMES = ("counts", "account", "overlaps", "disagreements", "unknowns")
+EVIDENCE_FRAMES = ("matching", "match_weights", REVIEW)  # only some studies have these
 
 
 def link_files(study: Study, year: int, scratch: Path) -> Linked:
@@ -77,12 +81,19 @@ class YearStages:
     ) -> CountTable:
         """Hold the frames of linking, fresh or stored, to their contract, and give the table."""
         self.linked = {name: frames[name] for name in LINKED_FRAMES}
+        self.linked |= {name: frames[name] for name in EVIDENCE_FRAMES if name in frames}
+        if isinstance(self.options.linkage_errors, ReviewTally) and REVIEW in frames:
+            rows = frames[REVIEW][list(TALLY)].itertuples(index=False, name=None)
+            self.options = replace(self.options, linkage_errors=ReviewTally(tuple(rows)))
         self.link_warnings, self.reading = list(warnings), reading
         self._enforce(
             "link", checked_tables.linked(self.counts, frames["account"], self.lists, self.levels)
         )
         with self._naming_the_year():
-            return replace(tabulate(self.counts, self.lists, self.levels), reading=reading)
+            table = replace(tabulate(self.counts, self.lists, self.levels), reading=reading)
+            if stated_in(self.options):
+                as_fitted(table, self.options)  # so that `check` finds what would stop a run
+        return table
 
     def accept_stored(self, stored: StoredYear) -> CountTable:
         return self.accept(
@@ -91,13 +102,13 @@ class YearStages:
 
     def impute(self, table: CountTable) -> InParts[Imputed]:
         imputed = self._compute(partial(impute, options=self.options), table)
-        self._enforce("impute", self._completion(imputed.each))
+        self._enforce("impute", self._completion(imputed))
         return imputed
 
     def select(self, imputed: InParts[Imputed]) -> InParts[Choice]:
         chosen = self._compute(partial(select, progress=self.progress), imputed)
         tables = checked_tables.selected(
-            self._completion(chosen.each),
+            self._completion(chosen),
             [choice.models for choice in chosen.each],
             self.options.criterion,
             pd.concat(map(second_opinion, chosen.each), ignore_index=True),
@@ -108,7 +119,10 @@ class YearStages:
     def estimate(self, choice: InParts[Choice]) -> StoredYear:
         with self._naming_the_year():
             result = assemble(choice, year=self.year, workers=self.workers, progress=self.progress)
-        tables = checked_tables.estimated(self.counts, result.estimates, tuple(self.levels))
+        people = self._corrected(choice)
+        if self.options.overcovers:
+            people = result.imputed.rename(columns={"completed": "count"})
+        tables = checked_tables.estimated(people, result.estimates, tuple(self.levels))
         self._enforce("estimate", tables)
         linking = tuple(self.link_warnings)
         summary = replace(
@@ -116,10 +130,18 @@ class YearStages:
         )
         return StoredYear(self.year, result.frames() | self.linked, summary, self.contracts)
 
-    def _completion(self, fits: Sequence[Stage]) -> checked_tables.Tables:
-        cells = pd.concat([fit.frame for fit in fits], ignore_index=True)
-        converged = all(fit.converged for fit in fits)
-        return checked_tables.imputed(self.counts, cells, self.lists, converged)
+    def _corrected(self, parts: InParts[Any]) -> pd.DataFrame:
+        if not (correction := parts.plan.correction):
+            return self.counts
+        return checked_tables.weighted(self.counts, correction.frame(), self.lists)
+
+    def _completion(self, parts: InParts[Any]) -> checked_tables.Tables:
+        cells = pd.concat([fit.frame for fit in parts.each], ignore_index=True)
+        cells = as_listed(cells, parts.plan.grid.absent)
+        converged = all(fit.converged for fit in parts.each)
+        return checked_tables.imputed(
+            self._corrected(parts), cells, self.lists, converged, self.options.overcovers
+        )
 
     def _compute(self, stage: Callable[[Any], Any], argument: Any) -> Any:
         """On a cluster even a single fit goes to a worker, so that years run side by side."""

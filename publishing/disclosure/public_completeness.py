@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from undercount.data_contracts.vocabulary.completeness import completeness
+from undercount.data_contracts.vocabulary.completeness import completeness, people_listed
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.publishing.disclosure.public_tables import PUBLISHED, SUPPRESSED, public_series
 from undercount.publishing.release.content import Content
@@ -21,7 +21,7 @@ def public_completeness(content: Content) -> pd.DataFrame | None:
     totals = public[(public[content.covariates] == TOTAL).all(axis=1)]
     frames = []
     for stored in content.years:
-        counts, summary = stored.frames["counts"], stored.summary
+        counts, summary = people_listed(stored.frames, stored.summary), stored.summary
         rows = completeness(counts, stored.frames["estimates"], summary.lists, content.covariates)
         status = rows["estimator"].map(
             totals[totals["year"] == stored.year].set_index("estimator")["status"]

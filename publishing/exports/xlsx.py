@@ -99,7 +99,7 @@ def _write_notes(
         "intervals": method_notes.interval_notes(content, texts, public),
         "method": method_notes.method(content, texts),
         "estimators": [f"{name}: {text}" for name, text in method_notes.estimators(content, texts)],
-        "assumptions": [*method_notes.assumptions(texts), texts.say("assumptions_note")],
+        "assumptions": [*method_notes.assumptions(content, texts), texts.say("assumptions_note")],
     }
     lines = [(texts.say("title", title=content.title), "title")]
     for heading, paragraphs in sections.items():

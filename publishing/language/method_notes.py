@@ -20,11 +20,11 @@ from undercount.publishing.disclosure.public_tables import (
     PUBLISHED,
     SUPPRESSED,
 )
-from undercount.publishing.language import estimator_notes, series_notes
+from undercount.publishing.language import estimator_notes, linkage_notes, series_notes
 from undercount.publishing.language.texts import Texts
 from undercount.publishing.release.content import Content
 
-ASSUMPTIONS = ("linkage", "closed", "reach", "dependence")
+ASSUMPTIONS = ("closed", "reach", "dependence")
 
 
 def signs(content: Content, texts: Texts, public: pd.DataFrame) -> list[tuple[str, str, str]]:
@@ -90,6 +90,7 @@ def method(content: Content, texts: Texts) -> list[str]:
     lists = [texts.name(name) for name in latest.summary.lists]
     paragraphs = [texts.say("method_lists", count=len(lists), lists=texts.listing(lists))]
     paragraphs += series_notes.lists_by_year(content, texts)
+    paragraphs += linkage_notes.method(content, texts)
     if content.covariates:
         names = texts.listing(map(texts.name, content.covariates))
         sentences = [texts.say("method_covariates", covariates=names)]
@@ -136,8 +137,9 @@ def estimators(content: Content, texts: Texts) -> list[tuple[str, str]]:
     return described
 
 
-def assumptions(texts: Texts) -> list[str]:
-    return [texts.say(f"assumption_{name}") for name in ASSUMPTIONS]
+def assumptions(content: Content, texts: Texts) -> list[str]:
+    others = (texts.say(f"assumption_{name}") for name in ASSUMPTIONS)
+    return [*linkage_notes.assumptions(content, texts), *others]
 
 
 def revisions(content: Content, texts: Texts) -> Iterator[str]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from undercount.data_contracts.vocabulary.completeness import completeness
+from undercount.data_contracts.vocabulary.completeness import completeness, people_listed
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.publishing.reports import internal_format
@@ -20,7 +20,7 @@ Rows = list[list[str | Cell]]
 
 def list_completeness(frames: Frames, summary: Summary) -> HtmlTable | None:
     shares = completeness(
-        frames["counts"], frames["estimates"], summary.lists, [*summary.covariates]
+        people_listed(frames, summary), frames["estimates"], summary.lists, [*summary.covariates]
     )
     rows: Rows = [
         [str(name), *map(_share, own.to_dict("records"))]

@@ -65,7 +65,7 @@ def write_public_report(content: Content, folder: Path) -> list[Image]:
         method=method_notes.method(content, texts),
         estimators=method_notes.estimators(content, texts),
         intervals=method_notes.interval_notes(content, texts, public),
-        assumptions=method_notes.assumptions(texts),
+        assumptions=method_notes.assumptions(content, texts),
     )
     return figures[0][1]
 

@@ -13,7 +13,13 @@ from undercount.data_contracts.vocabulary.marks import NOT_GIVEN, TOTAL
 from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE
 from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.estimators.plots import comparison, diagnostics
-from undercount.publishing.reports import carried_section, estimator_tables, images, internal_format
+from undercount.publishing.reports import (
+    carried_section,
+    estimator_tables,
+    images,
+    internal_format,
+    linkage_section,
+)
 from undercount.publishing.reports.html import Cell, HtmlTable
 from undercount.publishing.reports.images import Image
 from undercount.publishing.reports.internal_format import Row, counted, number, percent
@@ -63,6 +69,7 @@ class YearSections:
             self._estimates,
             self._comparison,
             self._records,
+            self._linkage,
             self._imputation,
             self._search,
             self._carried,
@@ -170,6 +177,11 @@ class YearSections:
             self._unknowns(),
         ]
         return ReportSection("Records and overlap", people, pictures=[upset], tables=tables)
+
+    def _linkage(self) -> ReportSection | None:
+        facts = linkage_section.facts(self.frames, self.summary)
+        tables = linkage_section.tables(self.frames, self.summary)
+        return ReportSection("Linkage and coverage", facts=facts, tables=tables) if tables else None
 
     def _account(self) -> HtmlTable | None:
         columns = {"read": "Read", "kept": "Kept", **REASONS}

@@ -57,8 +57,10 @@ def placeholders(
         if crowded and own.people >= _ENOUGH_PEOPLE:
             records, token = max(crowded, key=lambda each: each[0])
             tied = [token for number, token in crowded if number == records]
+            if not (first := _first(reader, tied, mask)):
+                continue  # they were linked on other fields
             yield (
-                f"{start} {records:,} records (first: {_first(reader, tied, mask)}) share one "
+                f"{start} {records:,} records (first: {first}) share one "
                 "identifier, far more than others do, and count as one person. If it stands for "
                 f"none, add it to `no_id` under [{reader.read_options.section}]."
             )
@@ -73,4 +75,5 @@ def _first(reader: RegisterReader, tokens: list[int], mask: Mask) -> str:
         records.lines[np.isin(mask.tokens(joined(records.key))[:, 0], np.array(tokens, np.uint64))]
         for records in reader.records()
     ]
-    return reader.place(int(np.concatenate(lines).min()))
+    found = np.concatenate(lines)
+    return reader.place(int(found.min())) if len(found) else ""

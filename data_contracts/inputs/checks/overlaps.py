@@ -33,10 +33,15 @@ def add_faults(
         return
     for reader in readers:
         if reader.name in alone and not reader.settings.allow_no_overlap:
+            cause = (
+                "Its identifiers may be made with another pseudonym key, or written another way "
+                "(letter case, a prefix, dots)."
+                if reader.key
+                else "Check its `columns` for the fields of [linking.match]."
+            )
             faults[reader.name].append(
                 f"{reader.file.shown}: register {reader.name} shares nobody with any other "
-                "register. Its identifiers may be made with another pseudonym key, or written "
-                "another way (letter case, a prefix, dots). If it truly shares nobody, state "
+                f"register. {cause} If it truly shares nobody, state "
                 f"{reader.read_options.how_to_state('allow_no_overlap', True)}."
             )
 

@@ -21,7 +21,10 @@ Labels = Mapping[str, Mapping[str, str]]  # column -> code -> value label
 class _Membership:
     """Reads the values of one column as 1 for on the list, and 0 for off it."""
 
-    def __init__(self, options: TableOptions, front: FrontEnd, labels: Mapping[str, str]) -> None:
+    def __init__(
+        self, options: TableOptions, front: FrontEnd, labels: Mapping[str, str], gaps: bool
+    ) -> None:
+        self._gaps = gaps
         self._on, self._off = set(map(fold, options.on)), set(map(fold, options.off))
         self._front, self._labels = front, labels
         self._other: str | None = None
@@ -40,7 +43,7 @@ class _Membership:
         for text in texts:
             if text in YES or text in NO:
                 return int(text in YES)
-        if self._off and not texts[-1]:
+        if (self._off or self._gaps) and not texts[-1]:
             return 0
         rows = self._state("footer_rows", Verbatim("N"))
         footer = "" if self._front.python else f" For notes below the table, state {rows}."
@@ -119,8 +122,9 @@ class ListCoding:
             raise WrongTable(f'"{min(both)}" cannot mean both on and off the list. Keep one.')
 
     def meanings(self, labels: Labels) -> dict[str, Callable[[str], int]]:
+        gaps = {self._own[own] for n in self._options.absent for own in self._members.get(n, ())}
         self._memberships = {
-            column: _Membership(self._options, self._front, labels.get(column, {}))
+            column: _Membership(self._options, self._front, labels.get(column, {}), column in gaps)
             for column in self.columns
         }
         if column := self._options.history:

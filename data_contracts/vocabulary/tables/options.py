@@ -27,6 +27,9 @@ class TableOptions:
     merge_lists: Mapping[str, Sequence[str]] = field(default_factory=dict)
     merge_levels: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict)
     allow_sums: bool = False
+    absent: Sequence[
+        str
+    ] = ()  # the lists of the option `absent`, whose columns may have empty cells
 
 
 class Verbatim(str):

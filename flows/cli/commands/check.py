@@ -41,7 +41,7 @@ def check(study: Path, /, *, out: Path | None = None) -> None:
 
 def _show_account(checked: Checked) -> None:
     def stacked(name: str) -> pd.DataFrame:
-        by_year = {year: frames[name] for year, frames in checked.frames.items()}
+        by_year = {year: own[name] for year, own in checked.frames.items() if name in own}
         return pd.concat(by_year).droplevel(1).rename_axis("year").reset_index()
 
     _show("Records: those read are those kept plus those dropped", stacked("account"), left=2)
@@ -53,6 +53,13 @@ def _show_account(checked: Checked) -> None:
     unknowns = stacked("unknowns").replace({"register": {TOTAL: "after linking"}})
     unknowns["share"] = unknowns["share"].map("{:.1%}".format)
     _show("Unknown shares", _wide(unknowns, ["year", "register"], "covariate", "share"), left=2)
+    if any("matching" in frames for frames in checked.frames.values()):
+        links = stacked("matching").drop(columns=["with_identifier", "candidate_pairs"])
+        _show("Links", links.assign(doubt=links["doubt"].map("{:.1%}".format)), left=1)
+        weights = stacked("match_weights")
+        weights["weight"] = weights["weight"].map("{:+.1f}".format)
+        wide = _wide(weights, ["year", "field"], "level", "weight").fillna("")
+        _show("Match weights, in bits", wide, left=2)
 
 
 def _wide(frame: pd.DataFrame, keys: list[str], columns: str, values: str) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,6 +43,8 @@ def estimate(
     sensitivity: Repeated = None,
     odds_ratios: str | None = None,
     at: Repeated = None,
+    absent: Repeated = None,
+    linkage_errors: Repeated = None,
     coding: CodingFlags = _AS_USUAL,
     layout: LayoutFlags = _AS_FOUND,
     report: Path | None = None,
@@ -70,6 +73,10 @@ def estimate(
     at
         The level that those odds ratios are for, as in origin=other. Each term takes those of
         its own covariates. Several levels of one covariate go to its terms in turn.
+    absent
+        Where a list does not operate, as in shelter:region=north,east. Can be repeated.
+    linkage_errors
+        A rate to correct by, as in A:B:missed=5/100 or A:B:false=0.01. Can be repeated.
     report
         Also write the full report to this HTML file.
     plot
@@ -80,11 +87,13 @@ def estimate(
     from undercount.data_contracts.inputs.linked_table import read_table
     from undercount.estimators import api
     from undercount.estimators.tables.years import check_year_column
-    from undercount.flows.cli import series_output, table_output, terminal
+    from undercount.flows.cli import imperfect_flags, series_output, table_output, terminal
 
     list_names, covariate_names = split_names(lists), split_names(covariates)
     fixed_terms = table_output.sensitivities(sensitivity, odds_ratios, at)
-    stated = coding.options(), layout.options()
+    options["absent"] = imperfect_flags.absent_lists(absent)
+    options["linkage_errors"] = imperfect_flags.error_rates(linkage_errors)
+    stated = replace(coding.options(), absent=list(options["absent"])), layout.options()
     series_output.check_plot(plot)
     if by_year:
         check_year_column(by_year, list_names, covariate_names)

@@ -1,0 +1,120 @@
+"""Lists that reach too little or too far: absent from some strata, or holding outsiders."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from undercount.data_contracts.vocabulary.options import Options
+from undercount.data_contracts.vocabulary.suggestions import suggestion
+from undercount.estimators.errors import InvalidInput
+from undercount.estimators.tables.count_table import CountTable, as_text
+from undercount.estimators.tables.grid import Array, Grid
+from undercount.estimators.tables.groups import UNKNOWN, Groups
+
+_FORM = 'Write it as {"shelter": {"region": ["north"]}}.'
+
+
+def grid_for(grid: Grid, options: Options) -> Grid:
+    """The grid with its absent lists, once `absent` and `overcovers` are found in order."""
+    if not (options.absent or options.overcovers):
+        return grid
+    for name in options.overcovers:
+        _require("overcovers", name, grid.lists, "list")
+    if options.overcovers and len(grid.lists) < 3:
+        raise InvalidInput(
+            "overcovers: with two lists, nothing shows how many on one list alone belong to the "
+            "population. Add a third list."
+        )
+    if not isinstance(stated := options.absent or {}, Mapping):
+        raise InvalidInput(f"absent: this has the wrong form. {_FORM}")
+    absent = {name: _where(grid, name, where) for name, where in stated.items()}
+    grid = replace(grid, absent=absent)
+    for name, operates in zip(grid.lists, grid.operating.T, strict=True):
+        if not operates.any():
+            raise InvalidInput(f"absent: {name} would be absent everywhere. Leave the list out.")
+    if not grid.operating.any(axis=1).all():
+        raise InvalidInput("absent: some stratum would have no list. Take it out of the table.")
+    return grid
+
+
+def _where(grid: Grid, name: str, where: object) -> dict[str, tuple[str, ...]]:
+    _require("absent", name, grid.lists, "list")
+    if not isinstance(where, Mapping) or not where:
+        raise InvalidInput(f"absent: say at which levels {name} is absent. {_FORM}")
+    found = {}
+    for covariate, levels in where.items():
+        _require("absent", covariate, grid.covariates, "covariate")
+        several = isinstance(levels, Collection) and not isinstance(levels, str)
+        if not (own := tuple(dict.fromkeys(map(as_text, levels if several else [levels])))):
+            raise InvalidInput(f"absent: name the levels of {covariate} for {name}. {_FORM}")
+        for level in own:
+            _require("absent", level, grid.levels[covariate], f"level of {covariate}")
+        if len(own) < len(grid.levels[covariate]):
+            found[covariate] = own
+    return found
+
+
+def _require(option: str, name: str, known: Sequence[str], kind: str) -> None:
+    if name not in known:
+        raise InvalidInput(f'{option}: "{name}" is no {kind}. {suggestion(str(name), known)}')
+
+
+def within_reach(
+    table: CountTable, grid: Grid, overcovers: Sequence[str], strict: bool = True
+) -> CountTable:
+    """The table on `grid`, with a list unknown where it is absent, and with its bounds.
+
+    Unless `strict`, as for a made-up population, people may be on a list where it is absent.
+    """
+    if not (grid.absent or overcovers):
+        return table
+    filled = np.flatnonzero(table.counts.any(axis=1))
+    codes, counts = table.groups.codes[filled], table.counts[filled]
+    for name, where in grid.absent.items():
+        axis = grid.lists.index(name)
+        values = codes[:, [grid.variables.index(covariate) for covariate in where]].T
+        wanted = ([grid.levels[c].index(level) for level in own] for c, own in where.items())
+        meets = np.stack(list(map(np.isin, values, wanted)))
+        inside = meets.all(axis=0)
+        if unplaced := counts[(meets | (values == UNKNOWN)).all(axis=0) & ~inside].sum():
+            raise InvalidInput(
+                f"absent: {unplaced:,.0f} people have an unknown {' or '.join(where)}, so it is "
+                f"not known whether {name} could hold them. Give them a level, or leave absent out."
+            )
+        if strict and (listed := counts[inside & (codes[:, axis] == 1)].sum()):
+            raise InvalidInput(
+                f"absent: {name} holds {listed:,.0f} people where it is said to be absent. Correct "
+                "the levels, or take those people off that list."
+            )
+        codes[inside, axis] = UNKNOWN
+    seen = (codes[:, : len(grid.lists)] == 1).any(axis=1)
+    groups, counts = _regrouped(grid, codes[seen], counts[seen], overcovers)
+    return replace(table, groups=groups, counts=counts)
+
+
+def as_recorded(groups: Groups, counts: Array, fitted: Array) -> tuple[Groups, Array, Array, int]:
+    """The exact counts and their fitted cells, with an absent list as 0, for judging the fit.
+
+    Also gives the number of cells that then tell nothing.
+    """
+    grid, certain = groups.grid, groups.certain(counts)
+    filled = np.flatnonzero(certain)
+    plain, counts = _regrouped(replace(grid, absent={}), groups.recorded[filled], certain[filled])
+    cells = grid.recorded * grid.strata + np.arange(grid.cells) % grid.strata
+    telling = grid.observable[:, 0] & ~groups.bounded_cells[:, 0]
+    fitted = np.bincount(cells, fitted[:, 0] * telling, grid.cells)[:, None]
+    return plain, counts, fitted, grid.cells - grid.strata - len(np.unique(cells[telling]))
+
+
+def _regrouped(
+    grid: Grid, codes: Array, counts: Array, overcovers: Sequence[str] = ()
+) -> tuple[Groups, Array]:
+    is_partial = (codes == UNKNOWN).any(axis=1)
+    partial, group = np.unique(codes[is_partial], axis=0, return_inverse=True)
+    groups, row = Groups(grid, partial, overcovers), np.empty(len(codes), np.intp)
+    row[is_partial] = grid.cells + group.ravel()
+    row[~is_partial] = np.ravel_multi_index(tuple(codes[~is_partial].T), grid.shape)
+    sums = np.zeros((len(groups), counts.shape[1]))
+    np.add.at(sums, row, counts)
+    return groups, sums

@@ -1,0 +1,104 @@
+"""The internal report's section on how records were linked, and on the errors of that."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from undercount.data_contracts.vocabulary.linkage_errors import HIGH_DOUBT, REVIEW
+from undercount.data_contracts.vocabulary.summary import Summary
+from undercount.publishing.reports.html import Cell, HtmlTable
+from undercount.publishing.reports.internal_format import number, percent
+
+Frames = Mapping[str, pd.DataFrame]
+Rows = list[list[str | Cell]]
+
+
+def facts(frames: Frames, summary: Summary) -> list[tuple[str, str]]:
+    found = []
+    for row in frames["matching"].to_dict("records") if "matching" in frames else ():
+        advice = "Low doubt does not prove the links right."
+        if row["doubt"] > HIGH_DOUBT:
+            advice = "That is high." + " Have a sample reviewed." * (not summary.linkage)
+        found += [
+            (
+                "Links",
+                f"{number(row['links_by_identifier'])} by identifier and "
+                f"{number(row['links_by_fields'])} by the other fields, among "
+                f"{number(row['records'])} records. {number(row['links_refused'])} more were "
+                "refused, as they would have joined two identifiers.",
+            ),
+            ("Doubt", f"{percent(row['doubt'])}. {advice}"),
+        ]
+    if summary.linkage:
+        found.append(("Correction", f"From {summary.linkage}. The method is not peer reviewed."))
+    if summary.overcovers:
+        counted = frames["linkage_weights"]["corrected"] if summary.linkage else None
+        counted = frames["counts"]["count"] if counted is None else counted
+        outside = counted.sum() - frames["imputed"]["completed"].sum()
+        lists = " or ".join(summary.overcovers)
+        found.append(("Overcoverage", f"About {number(outside)} on {lists} alone are left out."))
+    for name, where in (summary.absent or {}).items():
+        levels = " and ".join(f"{each} is {' or '.join(own)}" for each, own in where.items())
+        found.append((f"Absent: {name}", f"Where {levels}."))
+    return found
+
+
+def tables(frames: Frames, summary: Summary) -> list[HtmlTable | None]:
+    makers = {
+        "linkage_effect": _effect,
+        "linkage_weights": _weights,
+        REVIEW: _review,
+        "match_weights": _match_weights,
+    }
+    return [make(frames[name], summary) for name, make in makers.items() if name in frames]
+
+
+def _effect(frame: pd.DataFrame, summary: Summary) -> HtmlTable:
+    named = {"as linked": "Without a correction", "corrected": "With the correction"}
+    rows: Rows = [
+        [
+            named.get(links) or f"If {share:.0%} of the links were missed",
+            Cell(number(estimate), kind="strong" if links == "corrected" else ""),
+            "" if links == "as linked" else percent(change, signed=True),
+        ]
+        for links, share, estimate, change in frame.itertuples(index=False)
+    ]
+    note = "ML’s total under the chosen model. Each row starts from the counts as linked."
+    header = ["Supposition", "Total", "Change"]
+    return HtmlTable("What errors of linkage do", header, rows, note=note)
+
+
+def _weights(frame: pd.DataFrame, summary: Summary) -> HtmlTable:
+    rows: Rows = [
+        [_on(pattern, summary), number(linked), number(corrected, 1), number(weight, 3)]
+        for pattern, linked, corrected, weight in frame.itertuples(index=False)
+    ]
+    return HtmlTable("The correction", ["On just", "Linked", "Corrected", "Weight"], rows)
+
+
+def _review(tally: pd.DataFrame, summary: Summary) -> HtmlTable:
+    more = tally["true_records"] - tally["linked_records"]
+    alike = (more == 0) & (tally["true_pattern"] == tally["linked_pattern"])
+    kinds = {
+        "The same lists and as many records": alike,
+        "More records than were linked": more > 0,
+        "Fewer records than were linked": more < 0,
+        "As many records, on other lists": (more == 0) & ~alike,
+    }
+    rows: Rows = [[name, number(tally["sampled"][own].sum())] for name, own in kinds.items()]
+    note = f"Drawn from {number(tally['among'].iloc[0])} records."
+    return HtmlTable("The review", ["The clerk found", "Cases"], rows, note=note)
+
+
+def _match_weights(frame: pd.DataFrame, summary: Summary) -> HtmlTable | None:
+    rows: Rows = [
+        [field, level, number(m, 3), number(u, 6), number(weight, 1, signed=True)]
+        for field, level, m, u, weight in frame.itertuples(index=False)
+    ]
+    header = ["Field", "Agreement", "One person (m)", "Two people (u)", "Weight"]
+    note = "A weight is log₂(m/u). An equal value weighs more if it is rare, and less if common."
+    return HtmlTable("The match weights", header, rows, words=1, note=note) if rows else None
+
+
+def _on(pattern: str, summary: Summary) -> str:
+    return " and ".join(name for name, on in zip(summary.lists, pattern, strict=True) if on == "1")

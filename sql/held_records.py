@@ -1,0 +1,102 @@
+"""A year's records held in memory, for linking on their fields and for a clerk's review."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from undercount.data_contracts import limits
+from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.inputs.registers import RegisterReader
+from undercount.data_contracts.study.study import Study
+
+
+@dataclass(frozen=True, repr=False)
+class HeldRecords:
+    """Records in the order of their content, so that the order of a file's rows decides nothing.
+
+    table    `id`, `register` (its position), the fields `f0`…, the covariates' codes `c0`…, `line`
+    written  the same rows as the files spell them, by the study's names, if they were asked for
+    """
+
+    study: Study
+    readers: Sequence[RegisterReader]
+    table: pa.Table
+    written: dict[str, pa.Array]
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        """By column. SQL sees only these names, and never the user's."""
+        return {f"f{at}": kind for at, kind in enumerate(self.study.linking.match.values())}
+
+    def numbers(self, column: str) -> np.ndarray:
+        return self.table[column].to_numpy()
+
+    def identifiers(self) -> np.ndarray:
+        """(records,): a number for each identifier, and -1 for none."""
+        ids = self.table["id"].combine_chunks()
+        numbers = ids.dictionary_encode().indices.to_numpy().astype(np.int64)
+        return np.where(pc.equal(ids, "").to_numpy(zero_copy_only=False), -1, numbers)
+
+    def codes(self) -> dict[str, np.ndarray]:
+        return {name: self.numbers(f"c{at}") for at, name in enumerate(self.study.covariates)}
+
+    def digest(self) -> bytes:
+        digest = hashlib.sha256()
+        for column in self.table.columns:
+            digest.update("\1".join(column.cast(pa.string()).to_pylist()).encode())
+        return digest.digest()
+
+
+def hold(
+    study: Study, readers: Sequence[RegisterReader], faults: dict[str, list[str]], written: bool
+) -> HeldRecords | None:
+    """Read every register. None where one has a fault, which is then in `faults`."""
+    parts, shown, size = [], [], 0
+    for reader in readers:
+        try:
+            for records in reader.all_records():
+                rows = len(records.lines)
+                if (size := size + rows) > limits.HELD_RECORDS:
+                    raise InputError(
+                        f"The registers have over {limits.HELD_RECORDS:,} records, the limit for "
+                        "[linking.match] and for a review. Narrow them with `keep` or `spell`, or "
+                        "make a study of each region."
+                    )
+                nothing = pa.repeat("", rows)
+                columns = {"id": records.ids, "register": study.lists.index(reader.name)}
+                for at, name in enumerate(study.linking.match):
+                    columns[f"f{at}"] = records.fields.get(name, nothing)
+                for at, name in enumerate(study.covariates):
+                    columns[f"c{at}"] = records.codes.get(name, 0)
+                columns["line"] = records.lines
+                parts.append(pa.table({n: _column(own, rows) for n, own in columns.items()}))
+                if written:
+                    names = dict.fromkeys([*study.linking.match, *study.covariates])
+                    shown.append({name: records.written.get(name, nothing) for name in names})
+        except InputError as error:
+            faults[reader.name] += error.faults
+        if size > limits.HELD_RECORDS:
+            return None
+        faults[reader.name] += reader.faults()
+    if any(faults.values()) or not size:
+        return None
+    table = pa.concat_tables(parts)
+    order = pc.sort_indices(table, [(name, "ascending") for name in table.column_names])
+    spelled = {
+        name: pa.concat_arrays([part[name] for part in shown]).take(order)
+        for name in (shown[0] if shown else ())
+    }
+    return HeldRecords(study, readers, table.take(order).combine_chunks(), spelled)
+
+
+def _column(values: pa.Array | np.ndarray | int, rows: int) -> pa.Array | np.ndarray:
+    if isinstance(values, pa.Array):
+        return values
+    return np.broadcast_to(values, rows).astype(np.int64)

@@ -1,0 +1,1 @@
+"""Linking on names, dates and other fields, where an identifier is lacking."""

@@ -1,0 +1,185 @@
+"""Splink learns from the records what agreement is worth, and scores the candidate pairs."""
+
+import logging
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+from splink import DuckDBAPI, Linker, block_on
+from splink.internals.exceptions import EMTrainingException, SplinkException
+
+from undercount.sql.probabilistic import blocks, comparisons
+
+_RANDOM_PAIRS = 1e6  # for u, the chance of each level between two different people
+_TRAINING_PAIRS = 500_000  # of each block, for m, its chance between two records of one person
+_LEAST_M = 0.002  # a slip that training did not meet can still happen
+_LEAST_WEIGHT = -10.0  # in bits. A pair under this is as good as certainly two people.
+_PAIRS_AT_ONCE = 4_000_000
+_USUAL_M = {"equal": 0.85, "different": 0.03}  # where EM starts
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The pairs that may be one person, in the order of `left` and then `right`."""
+
+    left: np.ndarray  # (pairs,): rows of the table that was scored
+    right: np.ndarray
+    evidence: np.ndarray  # (pairs,): log₂ of the Bayes factor
+    candidates: int
+    levels: list[tuple[str, str, float, float]]  # field, level, m, u
+    untrained: list[str]  # the fields whose m is still that of the start
+
+
+def score(
+    connection: duckdb.DuckDBPyConnection,
+    table: pa.Table,
+    kinds: Mapping[str, str],
+    stated_blocks: Sequence[Sequence[str]],
+) -> Scores:
+    """`table` holds the fields, and `unique_id`, which numbers its rows."""
+    connection.register("records", table)
+    columns = ", ".join(comparisons.columns(kinds))
+    connection.execute(f"CREATE TABLE fields AS SELECT unique_id, {columns} FROM records AS r")
+    candidates = blocks.add_keys(connection, kinds, stated_blocks)
+    if not candidates:
+        return Scores(np.zeros(0, int), np.zeros(0, int), np.zeros(0), 0, [], list(kinds))
+    prior = 0.5 / len(table)  # as if each record had about one companion; `priors` refits it
+    with _splink_kept_quiet():
+        model, untrained = _trained(connection, kinds, prior, len(table))
+        chunks = math.ceil(math.sqrt(candidates / _PAIRS_AT_ONCE))
+        linker = _linker(connection, "keyed", model)
+        for field in kinds:
+            tables = linker.table_management
+            shares = tables.register_table(
+                _frequencies(connection, field, len(table)), f"tf{field}"
+            )
+            tables.register_term_frequency_lookup(shares, field)
+        scored = linker.inference.predict(
+            threshold_match_weight=_LEAST_WEIGHT,
+            num_chunks_left=chunks,
+            num_chunks_right=chunks,
+            warning_mode="never",
+        )
+    pairs = connection.sql(
+        f"SELECT unique_id_l, unique_id_r, match_weight FROM {scored.physical_name} ORDER BY ALL"
+    )
+    left, right, weight = (np.asarray(column) for column in pairs.fetchnumpy().values())
+    levels = [
+        (field, level["label_for_charts"], level["m_probability"], level["u_probability"])
+        for field, own in _levels(model)
+        for level in own
+    ]
+    return Scores(
+        left, right, weight - math.log2(prior / (1 - prior)), candidates, levels, untrained
+    )
+
+
+def _trained(
+    connection: duckdb.DuckDBPyConnection, kinds: Mapping[str, str], prior: float, records: int
+) -> tuple[dict[str, Any], list[str]]:
+    """Splink's settings with u from random pairs and m from EM, and the fields that EM missed."""
+    model: dict[str, Any] = {
+        "link_type": "dedupe_only",
+        "probability_two_random_records_match": prior,
+        "comparisons": comparisons.comparisons(kinds),
+        "retain_matching_columns": False,
+        "em_convergence": 0.001,
+    }
+    for _, levels in _levels(model):
+        for level in levels:
+            level["m_probability"] = _USUAL_M.get(level["label_for_charts"], 0.04)
+    linker = _linker(connection, "fields", model)
+    linker.training.estimate_u_using_random_sampling(
+        _RANDOM_PAIRS, seed=1, min_count_per_level=None, num_chunks=1
+    )
+    _adopt(model, linker, "u_probability", kinds, 1 / min(_RANDOM_PAIRS, records**2))
+    untrained = set(kinds)
+    # Dates first, since their blocks are small and show swapped names. Then the surname.
+    keys = [f for kind in ("date", "name") for f in reversed(list(kinds)) if kinds[f] == kind]
+    for key in keys:
+        if not untrained - {key}:
+            continue
+        linker = _linker(connection, _rarest(connection, key), model)
+        try:
+            linker.training.estimate_parameters_using_expectation_maximisation(
+                block_on(key), estimate_without_term_frequencies=True
+            )
+        except (EMTrainingException, ValueError):  # no pairs, or so few that a chance became 0
+            continue
+        _adopt(model, linker, "m_probability", untrained - {key}, _LEAST_M)
+        untrained &= {key}
+    rule = block_on("block_keys", arrays_to_explode=["block_keys"])
+    return model | {"blocking_rules_to_generate_predictions": [rule]}, sorted(untrained)
+
+
+def _rarest(connection: duckdb.DuckDBPyConnection, field: str) -> str:
+    """A table of the records that share the rarest values: their pairs are richest in matches."""
+    connection.execute(f"""
+        CREATE TABLE rare_{field} AS FROM fields SEMI JOIN (
+            SELECT {field} FROM (SELECT {field}, count({field}) AS n FROM fields GROUP BY ALL)
+            QUALIFY sum(n * (n - 1) // 2) OVER (ORDER BY n, {field}) <= {_TRAINING_PAIRS}
+        ) USING ({field}) ORDER BY unique_id
+    """)
+    return f"rare_{field}"
+
+
+def _adopt(
+    model: dict[str, Any], linker: Linker, chance: str, fields: Collection[str], least: float
+) -> None:
+    """Copy what the linker learned of these fields into `model`, and hold it there."""
+    learned = dict(_levels(linker.misc.save_model_to_json()))
+    for field, levels in _levels(model):
+        for level, found in zip(levels, learned[field], strict=True) if field in fields else ():
+            level |= {chance: max(_number(found.get(chance)), least), f"fix_{chance}": True}
+
+
+def _frequencies(connection: duckdb.DuckDBPyConnection, field: str, records: int) -> pa.Table:
+    """The chance that another person has each value, for a pair that shares it.
+
+    The pair's own two records are no evidence of that. Counting them would make every birth date
+    of a small study look common. So they are left out, and the rest is drawn towards the mean.
+    """
+    return connection.sql(f"""
+        WITH counted AS (
+            SELECT {field}, count(*) AS n FROM fields WHERE {field} IS NOT NULL GROUP BY ALL
+        ), usual AS (
+            SELECT greatest(sum(n * (n - 1)), 1) / {records}::DOUBLE ** 2 AS share, sum(n) AS known
+            FROM counted
+        )
+        SELECT {field}, greatest(n - 1, 1) / (known + 1 / share) AS tf_{field} FROM counted, usual
+    """).to_arrow_table()
+
+
+def _number(value: object) -> float:
+    """Rounded, so that the order of a sum cannot tip a link."""
+    return float(f"{value:.6g}") if isinstance(value, float) and math.isfinite(value) else 0.0
+
+
+def _levels(model: Mapping[str, Any]) -> Iterator[tuple[str, list[dict[str, Any]]]]:
+    for each in model["comparisons"]:
+        yield each["output_column_name"], each["comparison_levels"][1:]
+
+
+def _linker(connection: duckdb.DuckDBPyConnection, table: str, model: dict[str, Any]) -> Linker:
+    return Linker(DuckDBAPI(connection).register(table), model, log_level=None)
+
+
+@contextmanager
+def _splink_kept_quiet() -> Iterator[None]:
+    """Its advice is for those who call it, and its errors wrap DuckDB's."""
+    logger = logging.getLogger("splink")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    except SplinkException as error:
+        if isinstance(cause := error.__cause__, duckdb.OutOfMemoryException | RuntimeError):
+            raise cause from None
+        raise
+    finally:
+        logger.setLevel(level)

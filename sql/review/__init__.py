@@ -1,0 +1,1 @@
+"""A sample of the links for a clerk to check, and the tally of what the clerk found."""
