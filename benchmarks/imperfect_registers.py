@@ -1,0 +1,149 @@
+"""Bias and coverage with imperfect registers, all made up, as rows of Markdown.
+
+python benchmarks/imperfect_registers.py [rates] [reach] [names] [review] [febrl] [size]
+"""
+
+import json
+import multiprocessing
+import resource
+import shutil
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measuring import Skipped, scratch, shared
+
+from undercount.data_contracts.study.study import load_study
+from undercount.estimators import estimate
+from undercount.sql.linkage import draw_review
+
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
+import noisy
+from imperfect_tables import LISTS, badly_linked, overcovered
+
+SEEDS, SAMPLES, SIZE = range(1, 21), 1000, 32_000
+Rows = Iterator[tuple[str, str]]
+
+
+def mean(biases: Sequence[float]) -> str:
+    return f"{np.mean(biases):+.2%} ± {np.std(biases, ddof=1) / len(biases) ** 0.5:.2%}"
+
+
+def ml(frame: pd.DataFrame, covariates: Sequence[str] = (), **options: object) -> pd.Series:
+    usual = {"model": "A + B + C", "estimators": "ml", "replicates": 0}
+    return estimate(frame, LISTS, covariates, **usual | options).totals.iloc[0]
+
+
+def covered(totals: Sequence[pd.Series], size: int) -> str:
+    return f"{np.mean([each['lower'] <= size <= each['upper'] for each in totals]):.1%} covered"
+
+
+def rates() -> Rows:
+    random, pairs = np.random.default_rng(1), ("A:B", "A:C", "B:C")
+    for missed in (0.01, 0.02, 0.05):
+        tables = [badly_linked(random, SIZE, missed) for _ in range(200)]
+        stated = dict.fromkeys(pairs, {"missed": missed})  # noqa: RUF024
+        for name, errors in (("uncorrected", None), ("correct rates", stated)):
+            found = [ml(each, linkage_errors=errors)["estimate"] / SIZE - 1 for each in tables]
+            yield f"{missed:.0%} missed, {name}", mean(found)
+    uncertain, known = [], []
+    for seed in range(SAMPLES):
+        table, seen = badly_linked(random, SIZE, 0.05), random.binomial(100, 0.05, 3).tolist()
+        for found, form in ((uncertain, lambda x: [x, 100]), (known, lambda x: x / 100)):
+            errors = {pair: {"missed": form(x)} for pair, x in zip(pairs, seen, strict=True)}
+            found.append(ml(table, linkage_errors=errors, replicates=1000, seed=seed))
+    yield "5% missed, rates from 100 links", covered(uncertain, SIZE)
+    yield "the same, taken as known", covered(known, SIZE)
+
+
+def reach() -> Rows:
+    random, size = np.random.default_rng(1), 10_000
+    for unknown in (0.0, 0.3):
+        tables = [overcovered(random, size, 600, unknown) for _ in range(300)]
+        yield (
+            f"600 outsiders, {unknown:.0%} of unknown sex, ignored",
+            mean([ml(each, ["sex"])["estimate"] / size - 1 for each in tables]),
+        )
+        found = [
+            ml(each, ["sex"], overcovers="C", replicates=400, seed=seed)
+            for seed, each in enumerate(tables)
+        ]
+        bias = mean([each["estimate"] / size - 1 for each in found])
+        yield "the same, with overcovers", f"{bias}, {covered(found, size)}"
+    tables = [overcovered(random, size, 0, 0.0) for _ in range(300)]
+    found = [ml(each, ["sex"], overcovers="C")["estimate"] / size - 1 for each in tables]
+    yield "no outsiders, with overcovers", mean(found)
+
+
+def names() -> Rows:
+    worlds = {
+        "names and date of birth": {},
+        "without slips": {"noise": 0},
+        "80% with an identifier, by record": {"ids": 0.8},
+        "80% with an identifier, by person": {"ids": 0.8, "ids_by": "person"},
+    }
+    for name, world in worlds.items():
+        biases = []
+        for seed in SEEDS:
+            with scratch() as folder:
+                study = noisy.Noisy.create(folder, seed=seed, **world)
+                biases.append(study.bias(noisy.linked(folder)))
+        yield name, mean(biases)
+
+
+def review() -> Rows:
+    plain, shown, searched = [], [], []
+    for seed in SEEDS:
+        with scratch() as folder:
+            study = noisy.Noisy.create(folder, noisy.MATCH + noisy.REVIEW, seed=seed, noise=3)
+            draw_review(load_study(folder), noisy.YEAR, folder, 500, study.workbook)
+            for biases in (shown, searched):
+                study.fill_in(searches=biases is searched)
+                biases.append(study.bias(found := noisy.linked(folder)))
+            plain.append(noisy.total(found.counts) / noisy.true_total(study.patterns) - 1)
+    yield "noise 3", mean(plain)
+    yield "noise 3, 500 records reviewed", mean(searched)
+    yield "the same, judging only the rows shown", mean(shown)
+
+
+def febrl() -> Rows:
+    for name, more in (("FEBRL 4", ""), ("FEBRL 4 with the postcode", 'postcode = "exact"\n')):
+        with scratch() as folder:
+            shutil.copytree(shared("reference/linkage/febrl4"), folder, dirs_exist_ok=True)
+            noisy.write_study(folder, noisy.MATCH + more)
+            truth = noisy.true_total(json.loads((folder / "truth.json").read_text())["patterns"])
+            yield name, f"{noisy.total(noisy.linked(folder).counts) / truth - 1:+.1%}"
+
+
+def _made(folder: Path, people: int) -> float:
+    return noisy.true_total(noisy.Noisy.create(folder, size=people).patterns)
+
+
+def _measured(folder: Path, truth: float) -> tuple[str, str]:
+    found = noisy.linked(folder)
+    seconds, peak = time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    records, pairs = found.evidence["matching"].loc[0, ["records", "candidate_pairs"]]
+    return f"{records:,.0f} records", (
+        f"{pairs:,.0f} pairs, {seconds:.0f} CPU s, {peak / 1000:,.0f} MB, "
+        f"{noisy.total(found.counts) / truth - 1:+.1%}"
+    )
+
+
+def size() -> Rows:
+    """Each step in a new process, so that time and memory are those of linking, with imports."""
+    for people in (58_600, 586_000):
+        with scratch() as folder, multiprocessing.get_context("spawn").Pool(1, None, (), 1) as pool:
+            yield pool.apply(_measured, (folder, pool.apply(_made, (folder, people))))
+
+
+if __name__ == "__main__":
+    parts = {each.__name__: each for each in (rates, reach, names, review, febrl, size)}
+    for part in sys.argv[1:] or parts:
+        try:
+            for case, figures in parts[part]():
+                print(f"| {case} | {figures} |", flush=True)
+        except Skipped as reason:
+            print(f"| {part} | skipped: {reason} |")
