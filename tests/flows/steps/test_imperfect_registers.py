@@ -32,6 +32,17 @@ absent = { B = { sex = ["woman"] } }
 [linking.errors]
 "A:C" = { missed = [5, 100], false = [1, 200] }
 """
+SCENARIO = """\
+[scenarios.{0}]
+expected = "cells.csv"
+lists = ["A", "B", "C"]
+covariates = ["sex"]
+outsiders = {{ C = {1} }}
+[scenarios.{0}.model]
+formula = "A + B + C"
+estimators = ["ml"]
+{2}
+"""
 
 
 @pytest.fixture
@@ -114,22 +125,18 @@ def test_the_contract_stops_counts_that_went_astray(counted, monkeypatch, owner,
 
 
 def test_simulate_takes_outsiders_and_absent_lists(tmp_path):
-    (tmp_path / "s.toml").write_text(
-        "replicates = 100\n"
-        + "".join(
-            f"[scenarios.{name}]\npopulation = 10000\noutsiders = {{ C = 600 }}\nmodel = {{ "
-            f'formula = "A + B + C", estimators = ["ml"], overcovers = {stated} }}\n'
-            "inclusion = { A = 0.3, B = 0.2, C = 0.15 }\n"
-            for name, stated in (("ignored", []), ("stated", ["C"]))
-        )
-        + f"[scenarios.absent]\nexpected = '{Path('examples/../flows/examples').resolve()}"
-        "/homeless_like_truth.csv'\nlists = ['shelter', 'benefits', 'care']\ncovariates = ['sex']\n"
-        "[scenarios.absent.model]\nformula = '(shelter + care) * benefits + (shelter + benefits) * sex'\n"
-        "estimators = ['ml']\nabsent = { care = { sex = ['woman'] } }\n"
-    )
-    said = undercount("simulate", tmp_path / "s.toml", "--json")
-    ignored, stated, absent = said.json["totals"]
-    assert ignored["bias"] > 1000
-    assert abs(stated["bias"]) < 100
-    assert absent["failed"] == 0
-    assert absent["mean_observed"] < 9700
+    cells = pd.DataFrame(np.indices((2,) * 4).reshape(4, -1).T, columns=[*"ABC", "sex"])
+    chances = np.where(cells, [0.3, 0.2, 0.15, 0.4], [0.7, 0.8, 0.85, 0.6]).prod(axis=1)
+    cells.assign(expected=10_000 * chances).to_csv(tmp_path / "cells.csv", index=False)
+    cases = {
+        "ignored": (600, "overcovers = []"),
+        "stated": (600, 'overcovers = ["C"]'),
+        "absent": (0, 'absent = { A = { sex = ["1"] } }'),
+    }
+    scenarios = (SCENARIO.format(name, *own) for name, own in cases.items())
+    (tmp_path / "s.toml").write_text("replicates = 100\n" + "".join(scenarios))
+    assert undercount("simulate", tmp_path / "s.toml", "--out", tmp_path / "out").status == 0
+    found = pd.read_csv(tmp_path / "out" / "simulation.csv").set_index("scenario")
+    assert found["bias"]["ignored"] > 1000
+    assert (found["bias"][["stated", "absent"]].abs() < 100).all()
+    assert found["mean_observed"]["absent"] == pytest.approx(0.6 * 5240 + 0.4 * 3200, rel=0.01)
