@@ -67,6 +67,18 @@ class _Stream:
 
 
 @contextmanager
+def _opened(settings: dict[str, Any]) -> Iterator[duckdb.DuckDBPyConnection]:
+    try:
+        with closing(duckdb.connect(config=settings)) as connection:
+            connection.execute("SET enable_progress_bar = false")
+            yield connection
+    except RuntimeError as error:
+        if "interrupted" not in str(error):
+            raise
+        raise KeyboardInterrupt from None  # which DuckDB rewords during a query
+
+
+@contextmanager
 def connect(memory_limit: str, scratch: Path) -> Iterator[Database]:
     scratch.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="undercount-link-", dir=scratch) as spill:
@@ -78,18 +90,13 @@ def connect(memory_limit: str, scratch: Path) -> Iterator[Database]:
             "threads": 2,
         }
         try:
-            with closing(duckdb.connect(config=settings)) as connection:
-                connection.execute("SET enable_progress_bar = false")
+            with _opened(settings) as connection:
                 yield Database(connection)
         except duckdb.OutOfMemoryException:
             raise InputError(
                 f"Linking needs more than {memory_limit} of memory, or more room in {scratch}. "
                 "Raise `memory_limit` under [linking], or free some disk space."
             ) from None
-        except RuntimeError as error:
-            if "interrupted" not in str(error):
-                raise
-            raise KeyboardInterrupt from None  # which DuckDB rewords during a query
         except duckdb.IOException:
             raise OSError(
                 f"Linking could not write its temporary files in {scratch}. Free some disk "
@@ -103,10 +110,9 @@ def connect_in_memory(memory_limit: str) -> Iterator[duckdb.DuckDBPyConnection]:
 
     With one thread, no sum and no sample depends on the machine's cores.
     """
-    settings = _OFFLINE | {"memory_limit": memory_limit, "temp_directory": "", "threads": 1}
+    settings = dict(_OFFLINE, memory_limit=memory_limit, temp_directory="", threads=1)
     try:
-        with closing(duckdb.connect(config=settings)) as connection:
-            connection.execute("SET enable_progress_bar = false")
+        with _opened(settings) as connection:
             connection.execute("SET enable_external_access = false")
             yield connection
     except duckdb.OutOfMemoryException:

@@ -93,10 +93,9 @@ class KeyColumn:
         """A second header or a closing line would count as a person."""
         header = "the column's name again, as when files are joined. Remove those rows."
         self._refuse(batch, pc.equal(ids, self.name), header)
-        last = pc.match_substring_regex(ids[-_FOOTER_ROWS:], _FOOTER)
         advice = self._layout.how_to_state("footer_rows", Verbatim("N"))
         footer = f"a total or a note for an identifier. Remove it, or state {advice}."
-        self._faults.add(footer, batch.lines[-_FOOTER_ROWS:][_mask(last)], self.name)
+        self._faults.add(footer, batch.lines[closing_notes(ids)], self.name)
 
     def _refuse(self, batch: RowBatch, rows: pa.BooleanArray, what: str) -> None:
         self._faults.add(what, batch.lines[_mask(rows)], self.name)
@@ -111,6 +110,12 @@ _LONG_FAULT = f"an identifier of over {limits.IDENTIFIER_BYTES} bytes, the limit
 
 def _mask(flags: pa.BooleanArray) -> np.ndarray:
     return flags.to_numpy(zero_copy_only=False)
+
+
+def closing_notes(texts: pa.StringArray) -> np.ndarray:
+    """The positions of the last few texts that read as a total or a note."""
+    first = max(len(texts) - _FOOTER_ROWS, 0)
+    return first + np.flatnonzero(_mask(pc.match_substring_regex(texts[first:], _FOOTER)))
 
 
 def failing_their_check(ids: pa.StringArray, check: str) -> np.ndarray:

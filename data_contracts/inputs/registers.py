@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from undercount.data_contracts.columns.coder import Coder
 from undercount.data_contracts.columns.covariates import covariate_coder
 from undercount.data_contracts.columns.dates import day_coder
-from undercount.data_contracts.columns.identifiers import KeyColumn, failing_their_check, joined
+from undercount.data_contracts.columns.identifiers import KeyColumn, closing_notes, failing_their_check, joined
 from undercount.data_contracts.columns.match_fields import MatchField
 from undercount.data_contracts.columns.years import year_coder
 from undercount.data_contracts.inputs.checks.all_years import same_records
@@ -190,13 +190,22 @@ class RegisterReader:
         rows = len(batch.lines)
         ids = pc.if_else(identified, joined(key), "") if key else pa.repeat("", rows)
         own = {_ID: ids, **{_field_name(n): field.read(batch) for n, field in self._fields.items()}}
+        said = {name: np.array(pc.not_equal(each, "")) for name, each in own.items()}
+        filled = np.sum(list(said.values()), axis=0)
         for name, field in self._fields.items():
-            header = np.array(pc.equal(batch.columns[field.column], field.column))
-            again = "the column's name again, as when files are joined. Remove those rows."
-            self._faults.add(again, batch.lines[header], field.column)
-            field.unread += int(np.array(pc.equal(own[_field_name(name)], "")).sum())
-        said = np.logical_or.reduce([np.array(pc.not_equal(each, "")) for each in own.values()])
-        return self._drop(RowBatch({**batch.columns, **own}, batch.lines), said, "no_identifier")
+            field.unread += int(np.count_nonzero(~said[_field_name(name)]))
+            self._refuse_table_parts(batch, field.column, filled)
+        whole = RowBatch({**batch.columns, **own}, batch.lines)
+        return self._drop(whole, filled > 0, "no_identifier")
+
+    def _refuse_table_parts(self, batch: RowBatch, column: str, filled: np.ndarray) -> None:
+        """A second header or a closing line would count as a person. Bron is a surname too."""
+        texts = batch.columns[column]
+        again = "the column's name again, as when files are joined. Remove those rows."
+        self._faults.add(again, batch.lines[np.array(pc.equal(texts, column))], column)
+        notes, advice = closing_notes(texts), self.read_options.how_to_state
+        footer = f"a total or a note. Remove it, or state {advice('footer_rows', Verbatim('N'))}."
+        self._faults.add(footer, batch.lines[notes[filled[notes] < 2]], column)
 
     def _refuse_notes(self, batch: RowBatch) -> None:
         """Under a longer key or a filter, a note is dropped like any record that lacks a value."""

@@ -16,7 +16,8 @@ def method(content: Content, texts: Texts) -> list[str]:
     def notes(stored: StoredYear) -> Iterator[Note]:
         summary, frames = stored.summary, stored.frames
         if "matching" in frames:
-            fields = texts.listing(map(texts.name, frames["match_weights"]["field"].unique()))
+            named = map(texts.name, frames["match_weights"]["field"].unique())
+            fields = texts.listing(name.replace("_", " ") for name in named)
             both = frames["matching"]["with_identifier"].any()
             yield "method_matched_too" if both else "method_matched", fields
         if summary.linkage:

@@ -75,7 +75,8 @@ class Noisy:
         for name, rows in self.rows.items():
             for line, row in enumerate(rows, start=2):
                 who[name, line] = self.truth[row["record"]]
-                records[who[name, line]].add((name, line))
+                if any(row[key] for key in ("id", "first_name", "last_name", "birth_date")):
+                    records[who[name, line]].add((name, line))
         book, unseen, person = openpyxl.load_workbook(self.workbook), {}, None
         for case, role, answer, register, line, *_ in book["Review"].iter_rows(min_row=2):
             place = register.value, int(line.value.split()[1])

@@ -144,3 +144,16 @@ def test_wrong_settings_stop(tmp_path, more, said):
     Noisy.create(tmp_path, more, size=50)
     with pytest.raises(InputError, match=said):
         linked(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("first", "said"), [("Total: 12", "a total or a note"), ("first_name", "name again")]
+)
+def test_a_line_that_is_no_person_stops(tmp_path, first, said):
+    study = Noisy.create(tmp_path, size=50)
+    add(study, "care", "Anna", "Bron", "1950-01-02")
+    add(study, "care", first, "", "")
+    study.deliver()
+    with pytest.raises(InputError, match=f"has 1 row .* {said}") as caught:
+        linked(tmp_path)
+    assert "last_name" not in str(caught.value)
