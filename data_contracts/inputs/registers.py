@@ -11,7 +11,12 @@ import pyarrow.compute as pc
 from undercount.data_contracts.columns.coder import Coder
 from undercount.data_contracts.columns.covariates import covariate_coder
 from undercount.data_contracts.columns.dates import day_coder
-from undercount.data_contracts.columns.identifiers import KeyColumn, closing_notes, failing_their_check, joined
+from undercount.data_contracts.columns.identifiers import (
+    KeyColumn,
+    closing_notes,
+    failing_their_check,
+    joined,
+)
 from undercount.data_contracts.columns.match_fields import MatchField
 from undercount.data_contracts.columns.years import year_coder
 from undercount.data_contracts.inputs.checks.all_years import same_records

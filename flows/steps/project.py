@@ -77,6 +77,13 @@ def _for_fewer_lists(
             named = (formulas.named(grid, term) for term in terms if term)
             kept = (each for each in named if set(each) <= known and not set(lists) <= set(each))
             settings["model"][key] = str(Formula(tuple(kept)))
+    model, pairs = settings["model"], {f"{one}:{other}" for one in lists for other in lists}
+    if model.get("overcovers"):
+        model["overcovers"] = [name for name in model["overcovers"] if name in lists]
+    if model.get("absent"):
+        model["absent"] = {name: own for name, own in model["absent"].items() if name in lists}
+    if isinstance(rates := settings.get("linkage_errors"), dict):
+        settings["linkage_errors"] = {pair: own for pair, own in rates.items() if pair in pairs}
     settings["sensitivity"] = [
         each
         for each in settings["sensitivity"]

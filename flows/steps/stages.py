@@ -19,7 +19,14 @@ from undercount.data_contracts.vocabulary.completeness import as_listed
 from undercount.data_contracts.vocabulary.linkage_errors import REVIEW, TALLY, ReviewTally
 from undercount.data_contracts.vocabulary.tables.reading import Reading
 from undercount.estimators.analysis.imperfections import stated_in
-from undercount.estimators.analysis.single import Choice, Imputed, InParts, as_fitted, impute, select
+from undercount.estimators.analysis.single import (
+    Choice,
+    Imputed,
+    InParts,
+    as_fitted,
+    impute,
+    select,
+)
 from undercount.estimators.diagnostics.statsmodels_check import second_opinion
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.parallel import Progress, Workers

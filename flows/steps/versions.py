@@ -34,6 +34,7 @@ NUMERICAL = (
     "statsmodels",
     "xlrd",
 )
+MATCHING = ("splink",)  # only under [linking.match]
 OTHERS = ("great-expectations", "jinja2", "matplotlib", "prefect", "pydantic", "xlsxwriter")
 
 
@@ -41,15 +42,15 @@ def moves_figures(name: str) -> bool:
     return name.startswith(MOVES_FIGURES) and not name.startswith(MOVES_NONE)
 
 
-def numerical_versions() -> dict[str, str]:
+def numerical_versions(matching: bool = False) -> dict[str, str]:
     """What a year records of the installation: `code` for the audit, the rest to be reused by."""
-    return _digests() | {name: _version(name) for name in NUMERICAL}
+    return _digests() | {name: _version(name) for name in NUMERICAL + MATCHING * matching}
 
 
 def all_versions() -> dict[str, str]:
     """What a manifest records."""
     product = {"undercount": _version("undercount"), "python": platform.python_version()}
-    return product | numerical_versions() | {name: _version(name) for name in OTHERS}
+    return product | numerical_versions(True) | {name: _version(name) for name in OTHERS}
 
 
 @cache

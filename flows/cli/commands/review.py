@@ -43,7 +43,8 @@ def review(study: Path, /, *, year: int, records: int = 500, to: Path | None = N
     _check_place(path, project)
     with tempfile.TemporaryDirectory(prefix="undercount-review-") as scratch:
         drawn = quoting_no_record(
-            str(year), lambda: draw_review(settings, year, Path(scratch), records, path)
+            str(year),
+            lambda: draw_review(settings.in_year(year), year, Path(scratch), records, path),
         )
     print(f"Wrote {path}, with {drawn:,} records to check. It holds personal data.")
     if path != usual:

@@ -47,7 +47,7 @@ def plan_year(
         inputs={} if missing else input_digests(study, year),
         linking=study.link_settings(year),
         settings=estimation_settings(study, lists),
-        versions=numerical_versions(),
+        versions=numerical_versions(bool(study.linking.match)),
     )
     # If files are missing, linking will name them together with the year's other faults.
     fresh = YearPlan(year, "link", "not released yet", basis, released, missing)

@@ -1,5 +1,6 @@
 """Imperfect registers through a study's life: check, run, report, audit."""
 
+import json
 import os
 import re
 import shutil
@@ -140,3 +141,14 @@ def test_simulate_takes_outsiders_and_absent_lists(tmp_path):
     assert found["bias"]["ignored"] > 1000
     assert (found["bias"][["stated", "absent"]].abs() < 100).all()
     assert found["mean_observed"]["absent"] == pytest.approx(0.6 * 5240 + 0.4 * 3200, rel=0.01)
+
+
+def test_a_year_leaves_out_what_is_stated_of_a_register_that_it_lacks(tmp_path, without_reports):
+    office = Office.create(tmp_path, (2020, 2021))
+    office.edit("[registers.care]", "[registers.care]\nfirst_year = 2021")
+    rates = '[linking.errors]\n"shelter:care" = { missed = [5, 100] }\n'
+    office.edit("[model]", f'{rates}[model]\novercovers = ["care"]')
+    office.run()
+    years = (office.release(1) / "internal" / year / "summary.json" for year in ("2020", "2021"))
+    stated = [{"linkage", "overcovers"} & json.loads(path.read_text()).keys() for path in years]
+    assert stated == [set(), {"linkage", "overcovers"}]

@@ -72,7 +72,9 @@ def test_the_workbook_is_private_and_holds_text(reviewed):
 @pytest.mark.parametrize("form", ["csv", "parquet"])
 def test_it_is_read_back_in_other_formats_and_orders(study, form):
     expected = linked(study.folder).evidence["review"]
-    rows = pd.read_excel(study.workbook, dtype=str, engine="calamine").sample(frac=1, random_state=1)
+    rows = pd.read_excel(study.workbook, dtype=str, engine="calamine").sample(
+        frac=1, random_state=1
+    )
     rows["same_person"] = rows["same_person"].map({"yes": "JA", "no": "0"})
     getattr(rows, f"to_{form}")(study.workbook.with_suffix(f".{form}"), index=False)
     noisy.write_study(study.folder, SCOPE + REVIEW.replace("xlsx", form), ids=True)
