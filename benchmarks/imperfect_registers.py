@@ -25,6 +25,7 @@ import noisy
 from imperfect_tables import LISTS, badly_linked, overcovered
 
 SEEDS, SAMPLES, SIZE = range(1, 21), 1000, 32_000
+ML = {"model": "A + B + C", "estimators": "ml", "replicates": 0}
 Rows = Iterator[tuple[str, str]]
 
 
@@ -33,8 +34,7 @@ def mean(biases: Sequence[float]) -> str:
 
 
 def ml(frame: pd.DataFrame, covariates: Sequence[str] = (), **options: object) -> pd.Series:
-    usual = {"model": "A + B + C", "estimators": "ml", "replicates": 0}
-    return estimate(frame, LISTS, covariates, **usual | options).totals.iloc[0]
+    return estimate(frame, LISTS, covariates, **ML | options).totals.iloc[0]
 
 
 def covered(totals: Sequence[pd.Series], size: int) -> str:
@@ -45,24 +45,22 @@ def rates() -> Rows:
     random, pairs = np.random.default_rng(1), ("A:B", "A:C", "B:C")
     for missed in (0.01, 0.02, 0.05):
         tables = [badly_linked(random, SIZE, missed) for _ in range(200)]
-        stated = dict.fromkeys(pairs, {"missed": missed})  # noqa: RUF024
-        for name, errors in (("uncorrected", None), ("correct rates", stated)):
-            found = [ml(each, linkage_errors=errors)["estimate"] / SIZE - 1 for each in tables]
-            yield f"{missed:.0%} missed, {name}", mean(found)
-    uncertain, known = [], []
+        stated = {pair: {"missed": missed} for pair in pairs}
+        results = (estimate(each, LISTS, linkage_errors=stated, **ML) for each in tables)
+        before, after = np.array([each.linkage_effect["estimate"][:2] for each in results]).T / SIZE
+        yield f"{missed:.0%} missed", f"{mean(before - 1)} | {mean(after - 1)}"
+    totals = []
     for seed in range(SAMPLES):
         table, seen = badly_linked(random, SIZE, 0.05), random.binomial(100, 0.05, 3).tolist()
-        for found, form in ((uncertain, lambda x: [x, 100]), (known, lambda x: x / 100)):
-            errors = {pair: {"missed": form(x)} for pair, x in zip(pairs, seen, strict=True)}
-            found.append(ml(table, linkage_errors=errors, replicates=1000, seed=seed))
-    yield "5% missed, rates from 100 links", covered(uncertain, SIZE)
-    yield "the same, taken as known", covered(known, SIZE)
+        errors = {pair: {"missed": [x, 100]} for pair, x in zip(pairs, seen, strict=True)}
+        totals.append(ml(table, linkage_errors=errors, replicates=400, seed=seed))
+    yield "5% missed, rates from 100 links", covered(totals, SIZE)
 
 
 def reach() -> Rows:
     random, size = np.random.default_rng(1), 10_000
     for unknown in (0.0, 0.3):
-        tables = [overcovered(random, size, 600, unknown) for _ in range(300)]
+        tables = [overcovered(random, size, 600, unknown) for _ in range(200)]
         yield (
             f"600 outsiders, {unknown:.0%} of unknown sex, ignored",
             mean([ml(each, ["sex"])["estimate"] / size - 1 for each in tables]),
@@ -73,7 +71,7 @@ def reach() -> Rows:
         ]
         bias = mean([each["estimate"] / size - 1 for each in found])
         yield "the same, with overcovers", f"{bias}, {covered(found, size)}"
-    tables = [overcovered(random, size, 0, 0.0) for _ in range(300)]
+    tables = [overcovered(random, size, 0, 0.0) for _ in range(200)]
     found = [ml(each, ["sex"], overcovers="C")["estimate"] / size - 1 for each in tables]
     yield "no outsiders, with overcovers", mean(found)
 
@@ -81,7 +79,6 @@ def reach() -> Rows:
 def names() -> Rows:
     worlds = {
         "names and date of birth": {},
-        "without slips": {"noise": 0},
         "80% with an identifier, by record": {"ids": 0.8},
         "80% with an identifier, by person": {"ids": 0.8, "ids_by": "person"},
     }

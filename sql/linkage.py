@@ -36,7 +36,7 @@ Keyed = Iterator[tuple[str, pa.StringArray, dict[str, np.ndarray]]]
 
 
 @dataclass(repr=False)
-class _Held:
+class _Holding:
     """Asks for the records to be held, and then has them, with the person of each."""
 
     as_written: bool = False
@@ -57,12 +57,12 @@ def link(
         if study.counts:
             return CountsReader(study, year, session).linked()
         if not (file := review_file.review_file(study, year)):
-            held = _Held() if study.linking.match else None
+            held = _Holding() if study.linking.match else None
             return _link_registers(study, year, session, Path(scratch), held, meanwhile)
         from undercount.sql.review.tally import tally_of
 
         session.enter_context(file)
-        linked = _link_registers(study, year, session, Path(scratch), held := _Held(), meanwhile)
+        linked = _link_registers(study, year, session, Path(scratch), held := _Holding(), meanwhile)
         assert held.records
         return replace(
             linked,
@@ -79,7 +79,7 @@ def draw_review(study: Study, year: int, scratch: Path, size: int, path: Path) -
     from undercount.sql.review.sample import Sample
     from undercount.sql.review.workbook import write_workbook
 
-    held = _Held(as_written=True)
+    held = _Holding(as_written=True)
     _in_a_session(lambda session: _link_registers(study, year, session, scratch, held))
     assert held.records
     sample = Sample.of(held.records, year, size)
@@ -102,7 +102,7 @@ def _link_registers(
     year: int,
     session: Session,
     scratch: Path,
-    held: _Held | None,
+    held: _Holding | None,
     meanwhile: Callable[[], object] = lambda: None,
 ) -> Linked:
     readers = []

@@ -83,6 +83,8 @@ def as_json(result: Result) -> dict[str, Any]:
         "held_out": records(result.held_out),
         "not_at_random": records(result.not_at_random),
         "graphs": records(result.graphs),
+        "linkage_effect": records(result.linkage_effect),
+        "linkage_weights": records(result.linkage_weights),
     }
 
 
