@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-quick test-lowest lint bench lock
+.PHONY: install demo test test-quick test-lowest lint bench lock schema
 
 $(BIN)/uv:
 	$(PYTHON) -m venv .venv
@@ -34,6 +34,9 @@ lint: install
 
 bench: install
 	$(BIN)/python benchmarks/run.py $(ROWS)
+
+schema: install
+	$(BIN)/python docs/make_study_schema.py
 
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet pyproject.toml --universal --all-extras --group dev -o requirements.lock

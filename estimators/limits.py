@@ -11,6 +11,7 @@ PARAMETERS = 2_000
 CARRIED = 1_000  # coefficients that go from year to year
 GROUPS = 1_000  # that are fitted apart
 CHAIN_DRAWS = 10_000_000
+CHAIN_CELLS = 2_000_000  # patterns x classes x chains
 MODELS = 100_000
 REPLICATES = 100_000
 KEPT_FIGURES = 100_000_000  # replicates x estimators x figures: 800 MB

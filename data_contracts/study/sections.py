@@ -36,12 +36,12 @@ from undercount.data_contracts.vocabulary.tables.lists import ListCoding
 from undercount.data_contracts.vocabulary.tables.options import FrontEnd, TableOptions
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     """Codes are text, whether or not the user put quotes round them."""
     return str(value).lower() if isinstance(value, int) else value
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int) else value
 
 
@@ -109,13 +109,14 @@ def _alone_if_one(values: tuple[str, ...]) -> str | list[str] | None:
 
 
 _ONE_OR_MORE = (
-    BeforeValidator(lambda value: () if value is None else _as_list(value)),
+    BeforeValidator(as_list),
+    BeforeValidator(lambda value: () if value is None else value),
     PlainSerializer(_alone_if_one),
 )
-Code = Annotated[str, BeforeValidator(_as_text)]
-Codes = Annotated[tuple[Code, ...], BeforeValidator(_as_list)]
+Code = Annotated[str, BeforeValidator(as_text)]
+Codes = Annotated[tuple[Code, ...], BeforeValidator(as_list)]
 Name = Annotated[Code, AfterValidator(_not_blank)]
-Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(as_list)]
 FilePath = Annotated[str, AfterValidator(_not_blank), AfterValidator(_with_slashes)]
 Whole = Annotated[int, Field(strict=True, ge=0)]
 Positive = Annotated[int, Field(strict=True, ge=1)]
@@ -155,7 +156,7 @@ class Source(Section):
     query: Annotated[str, AfterValidator(_not_blank), AfterValidator(_one_query)] | None = None
     parts: Positive | None = None
     complete_from: Annotated[str, BeforeValidator(as_day)] | None = None
-    gone: Annotated[tuple[Year, ...], BeforeValidator(_as_list)] = ()
+    gone: Annotated[tuple[Year, ...], BeforeValidator(as_list)] = ()
     encoding: Annotated[str, AfterValidator(known_encoding)] | None = None
     separator: Annotated[str, AfterValidator(known_separator)] | None = None
     sheet: Annotated[tuple[Name, ...], *_ONE_OR_MORE] = ()
@@ -287,10 +288,10 @@ class Register(Source):
     id: Names = ()
     first_year: Year | None = None
     last_year: Year | None = None
-    id_width: Annotated[tuple[Annotated[Whole, Field(le=100)], ...], BeforeValidator(_as_list)] = ()
+    id_width: Annotated[tuple[Annotated[Whole, Field(le=100)], ...], BeforeValidator(as_list)] = ()
     no_id: Codes | None = None
     id_ignore: (
-        Annotated[tuple[Literal["case", "punctuation"], ...], BeforeValidator(_as_list)] | None
+        Annotated[tuple[Literal["case", "punctuation"], ...], BeforeValidator(as_list)] | None
     ) = None
     id_check: Literal["luhn", "eleven"] | None = None
     spell: Names = ()

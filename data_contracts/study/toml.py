@@ -16,6 +16,7 @@ from undercount.data_contracts.vocabulary.spelling import looks_garbled
 from undercount.data_contracts.vocabulary.suggestions import suggestion
 
 NAME = "study.toml"
+SCHEMA = "study.schema.json"
 
 _QUOTED_PATH = re.compile(r'(\b(?:path|catalog|member|texts)\s*=\s*)"((?:\\"(?=.*")|[^"\n])*)"')
 _PATH_LIST = re.compile(r'\bpath\s*=\s*\[(?:\s|,|"[^"\n]*"|#[^\n]*\n)*+\]')

@@ -18,6 +18,7 @@ from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.loglinear.fit import Fits, fit
 from undercount.estimators.methods.interface import Completed, Missed, ModelledCounts
 from undercount.estimators.methods.registry import ESTIMATORS
+from undercount.estimators.parallel import Workers, in_turn
 from undercount.estimators.tables.count_table import CountTable
 from undercount.estimators.tables.grid import Array
 from undercount.estimators.tables.groups import Groups
@@ -62,6 +63,7 @@ class Analysis:
         estimators: Sequence[str],
         streams: Sequence[Sequence[int]] = (),
         resampling: bool = False,
+        workers: Workers = in_turn,
     ) -> dict[str, Missed]:
         """What each estimator gives. `streams` names each table's random numbers."""
         found, batches = {}, dict[bool, Completed]()
@@ -86,6 +88,7 @@ class Analysis:
                     self.plan.figures,
                     self.data.take(usable),
                     [streams[table] for table in usable.tolist()] if streams else (),
+                    workers,
                 )
             found[name] = estimator.missed(batches[sees_all]).among(usable, lacking)
         return found

@@ -168,6 +168,8 @@ def part_options(grid: Grid, options: Options) -> Options:
 def check_counts(plan: AnalysisPlan, table: CountTable) -> None:
     """Raise InvalidInput where an estimator cannot take these counts."""
     for name in plan.options.estimators:
+        if check_size := ESTIMATORS[name].check_size:
+            check_size(table.groups.by_pattern(table.counts), plan.options)
         takes_whole = ESTIMATORS[name].patterns_only and not plan.why_undefined(name)
         if takes_whole and not has_whole_counts(table):
             raise InvalidInput(

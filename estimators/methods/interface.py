@@ -16,6 +16,7 @@ from undercount.estimators.loglinear.design import Columns, Design, Term
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.loglinear.fit import Fits, chunks, fit
 from undercount.estimators.loglinear.variance import FitCovariance
+from undercount.estimators.parallel import Workers, in_turn
 from undercount.estimators.tables.batched import with_columns
 from undercount.estimators.tables.figures import Figures
 from undercount.estimators.tables.grid import Array
@@ -107,6 +108,7 @@ class Completed:
     resampling  whether the tables are bootstrap replicates, where a close stand-in may serve
     options     all of them. An estimator's own are fields of `Options` like any other.
     streams     for each table, the seed of its random numbers
+    workers     maps over batches of work, perhaps on other cores or a cluster
     """
 
     design: Design
@@ -117,6 +119,7 @@ class Completed:
     reported: Figures | None = None
     modelled: ModelledCounts | None = None
     streams: Sequence[Sequence[int]] = ()
+    workers: Workers = in_turn
 
     @cached_property
     def figures(self) -> Figures:
@@ -229,6 +232,7 @@ class Estimator:
     patterns_only  it takes whole counts and sees no covariates, so it gives the total alone
     lower_bound    it estimates the least that the population can be
     reviewed       if not, it is this project's own
+    check_size     refuses counts by pattern that are past a limit of its own
     """
 
     missed: Callable[[Completed], Missed] = _needs_a_series
@@ -240,5 +244,6 @@ class Estimator:
     patterns_only: bool = False
     lower_bound: bool = False
     reviewed: bool = True
+    check_size: Callable[[Array, Options], None] | None = None
     role: Role | None = None
     years: Years | None = None

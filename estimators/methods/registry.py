@@ -84,6 +84,7 @@ ESTIMATORS = {
         "The lists are independent within a few unseen classes of people",
         interval=POSTERIOR,
         patterns_only=True,
+        check_size=latent_classes.check_size,
     ),
     "carried": Estimator(
         assumes="The lists' dependence moves little since earlier years, or jumps in few terms",

@@ -19,7 +19,7 @@ from undercount.estimators.loglinear.multistart import blind_terms
 from undercount.estimators.methods.corrections import chapman_addition
 from undercount.estimators.methods.interface import Completed, Details, Missed, Role
 from undercount.estimators.methods.registry import ESTIMATORS
-from undercount.estimators.parallel import Progress, Workers
+from undercount.estimators.parallel import Progress, Workers, local
 from undercount.estimators.results import no_estimate, warnings
 from undercount.estimators.results.estimates import Estimated, draws_frame, estimates_frame, keys
 from undercount.estimators.results.result import Held, Result, with_warnings
@@ -39,7 +39,7 @@ def result_of_fit(
 ) -> Result:
     plan, table, found = choice.plan, choice.table, choice.analysis
     names = plan.options.estimators
-    missed = found.missed(names, [stream])
+    missed = found.missed(names, [stream], workers=workers or local)
     resampled = bootstrap.resample_all(found, missed, stream, workers, progress)
     estimates = estimates_frame(
         plan.figures,

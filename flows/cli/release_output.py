@@ -33,7 +33,15 @@ INTERVALS = {
 }
 
 
-def show_series(release: Release, truth: Mapping[int, int] | None = None) -> None:
+def show(outcome: Outcome, truth: Mapping[int, int] | None = None) -> None:
+    """The result first, and then the warnings."""
+    _show_series(outcome.release, truth)
+    show_revisions(outcome, print)
+    _show_result(outcome)
+    show_warnings(outcome)
+
+
+def _show_series(release: Release, truth: Mapping[int, int] | None = None) -> None:
     """Each year's total by each estimator, with the headline estimator's interval."""
     series = release.series()
     totals = totals_of(series, covariates_of(series))
@@ -94,7 +102,7 @@ def show_revisions(outcome: Outcome, say: Callable[[str], None]) -> None:
         say(f"{listed(years)}: {text}")
 
 
-def show_result(outcome: Outcome) -> None:
+def _show_result(outcome: Outcome) -> None:
     plan, release = outcome.plan, outcome.release
     if not outcome.published:
         print(f"Nothing has changed, so no release was made. The latest is {release.folder}")

@@ -15,7 +15,7 @@ from undercount.flows.cli.arguments import Flag, Repeated
 Values = Annotated[str, Parameter(allow_leading_hyphen=True, show_default=False)]
 
 
-@Parameter(name="*", group="How the table is coded")
+@Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
 class CodingFlags:
     """
@@ -80,7 +80,7 @@ class CodingFlags:
         )
 
 
-@Parameter(name="*", group="The layout of the file")
+@Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
 class LayoutFlags:
     """

@@ -14,11 +14,12 @@ MOST_LINES = 30
 _SENT = ".notified"
 
 
-def notify(subject: str, lines: Sequence[str], out: Path | None = None) -> list[str]:
+def notify(study: str, subject: str, lines: Sequence[str], out: Path | None = None) -> list[str]:
     """Gives a warning for each address that failed. The same message goes out once a day."""
     addresses = os.environ.get(VARIABLE, "").split()
     more = [f"And {len(lines) - MOST_LINES:,} more."] if len(lines) > MOST_LINES else []
-    subject, body = " ".join(subject.split()), "\n\n".join([*lines[:MOST_LINES], *more])
+    subject = " ".join(f"undercount, {study}: {subject}".split())
+    body = "\n\n".join([*lines[:MOST_LINES], *more])
     mark = hashlib.sha256(f"{date.today()}{subject}{body}".encode()).hexdigest()
     with suppress(OSError):
         if not addresses or (out and (out / _SENT).read_text() == mark):

@@ -27,13 +27,12 @@ from undercount.data_contracts.suites.validate import BrokenContract
 from undercount.estimators.parallel import Workers
 from undercount.flows.orchestration import artifacts, notifications, prefect_setup
 from undercount.flows.orchestration.dask_workers import dask_workers
+from undercount.flows.orchestration.forecast import forecasting
 from undercount.flows.orchestration.reporting import Reporter
 from undercount.flows.steps import interrupts, run
 from undercount.flows.steps.attention import overdue
-from undercount.flows.steps.forecast import forecasting
 from undercount.flows.steps.messages import listed
 from undercount.flows.steps.plan.plans import RunPlan
-from undercount.flows.steps.plan.study import plan_run
 from undercount.flows.steps.project import Project
 from undercount.flows.steps.run import Outcome, YearRun
 
@@ -56,7 +55,7 @@ def _crashed(flow: Any, flow_run: Any, state: State) -> None:
     """Prefect's runner calls this for a run that was killed. On a terminal, someone is there."""
     if flow_run.deployment_id:
         lines = ["Its process ended before the run did, perhaps for lack of memory. Run it again."]
-        notifications.notify(f"undercount, {flow_run.name}: the run crashed", lines)
+        notifications.notify(flow_run.name, "the run crashed", lines)
 
 
 @flow(
@@ -112,18 +111,18 @@ def _release(
         partial(_stage, reporter),
         prefect_setup.listener.get().progress,
     )
-    plan = stage("plan", lambda: plan_run(study, project.store, requested))
+    plan = stage(
+        "plan", lambda: run.plan_for(project, requested, prefect_setup.listener.get().plan)
+    )
     _name_the_run(f"{study.name}: {listed(plan.computed) or 'no year to compute'}")
     reporter.overdue = overdue(study, plan.latest)
     if plan.faults:
         raise InputError(*plan.faults)
-    plan.warnings.extend(project.warnings)
+    unchanged = run.unchanged(project, plan)
     for warning in plan.warnings:
         reporter.warn(warning)
-    if plan.latest and not plan.publishes(study, project.texts):
-        for warning in plan.series(study).warnings:
-            reporter.warn(warning)
-        return Outcome(plan.latest, plan, False, troubles=project.store.record(plan.ledger))
+    if unchanged:
+        return unchanged
 
     resumed = run.finished_years(project, plan)
     years = [year for year in plan.computed if year not in resumed]

@@ -25,6 +25,7 @@ class Listener:
 
     progress: Callable[[str, int, int], None] = lambda *_: None
     notice: Callable[[str], None] = lambda _: None
+    plan: Any = None  # made before the flow began, to see whether it is needed
     outcome: Any = None
     error: Exception | None = None
     notified: bool = False

@@ -15,13 +15,11 @@ from undercount.data_contracts.errors import DatabaseDown, InputError, can_pass
 from undercount.data_contracts.study.sections import Publish
 from undercount.estimators.errors import InvalidInput
 from undercount.flows.orchestration import artifacts, notifications, prefect_setup
-from undercount.flows.steps.attention import discreet, overdue
-from undercount.flows.steps.messages import listed
+from undercount.flows.orchestration.verdict import Verdict
+from undercount.flows.steps.attention import discreet
 from undercount.flows.steps.project import Project
 from undercount.flows.steps.run import Outcome
-from undercount.flows.steps.status import ledger_attention, release_attention
 from undercount.publishing.errors import ReleaseError
-from undercount.publishing.release.ledger import DRAFT
 
 Value = TypeVar("Value")
 _FORESEEN = (DatabaseDown, InputError, InvalidInput, ReleaseError, OSError)
@@ -68,42 +66,24 @@ class Reporter:
 
     def ended(self, project: Project, outcome: Outcome) -> State[Any]:
         """Nothing here may fail the run, since its release exists."""
-        release, ledger = outcome.release, project.store.ledger()
-        is_draft = ledger.states[release.number] == DRAFT
-        late = overdue(project.study, release)
-        # A published release's own warnings are told when it is made, and not every week after.
-        own = list(release_attention(ledger, release)) if outcome.published or is_draft else []
-        lines = [*own, *outcome.troubles, *late]
-        for line in lines:
+        release, verdict = outcome.release, Verdict.of(project, outcome)
+        for line in verdict.attention:
             get_run_logger().warning(line)
-        for line in late:
+        for line in verdict.overdue:
             prefect_setup.listener.get().notice(line)
-        waiting = list(ledger_attention(ledger))
-        for warning in artifacts.show_release(release, is_draft, lines):
+        for warning in artifacts.show_release(release, verdict.is_draft, verdict.attention):
             self.warn(warning)
-
-        said = (
-            f"Release {release.number} is a draft"
-            if is_draft
-            else f"Published release {release.number}"
-        )
-        said = said if outcome.published else f"Nothing has changed since release {release.number}"
-        get_run_logger().info(f"{said}: {release.folder}")
-        if years := outcome.without_estimate:
-            lines.insert(0, f"No estimator has an estimate for {listed(years)}.")
-        if lines or waiting:
-            subject = "needs attention" if lines or not is_draft else "a draft waits for approval"
-            self._send(subject, [f"{said}.", *lines, *waiting])
-        if years:
-            return Failed(name="No estimate", message=f"{said}. {lines[0]}")
-        name = "Needs attention" if lines or (waiting and not is_draft) else "Completed"
-        if is_draft:
-            name = "Draft, needs attention" if lines else "Draft"
-        return Completed(name=name, message=f"{said}.", data=str(release.folder))
+        get_run_logger().info(f"{verdict.said}: {release.folder}")
+        if verdict.message:
+            self._send(*verdict.message)
+        said = " ".join([f"{verdict.said}.", *verdict.lacking])
+        if verdict.lacking:
+            return Failed(name=verdict.state, message=said)
+        return Completed(name=verdict.state, message=said, data=str(release.folder))
 
     def _send(self, subject: str, lines: list[str]) -> None:
         prefect_setup.listener.get().notified = True
-        for warning in notifications.notify(f"undercount, {self.name}: {subject}", lines, self.out):
+        for warning in notifications.notify(self.name, subject, lines, self.out):
             self.warn(warning)
 
 

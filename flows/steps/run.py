@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from undercount.data_contracts.errors import InputError
+from undercount.data_contracts.study.study import Study
 from undercount.estimators.analysis.single import Choice, InParts
 from undercount.estimators.parallel import Progress, Workers, local
 from undercount.estimators.tables.count_table import CountTable
@@ -112,6 +113,31 @@ class YearRun(YearStages):
         return stored
 
 
+@dataclass(frozen=True)
+class EarlyPlan:
+    """A plan that was made before the run took the lock for good."""
+
+    study: Study
+    plan: RunPlan
+
+
+def plan_for(project: Project, requested: Sequence[int], early: EarlyPlan | None = None) -> RunPlan:
+    """Planning reads every file and query, so an early plan serves unless it is overtaken."""
+    if early and early.study == project.study and early.plan.ledger == project.store.ledger():
+        return early.plan
+    plan = plan_run(project.study, project.store, requested)
+    plan.warnings.extend(project.warnings)
+    return plan
+
+
+def unchanged(project: Project, plan: RunPlan) -> Outcome | None:
+    """The end of a run that has nothing to do, or None where it has. Hold the lock."""
+    if plan.faults or not plan.latest or plan.publishes(project.study, project.texts):
+        return None
+    plan.warnings.extend(plan.series(project.study).warnings)
+    return Outcome(plan.latest, plan, False, troubles=project.store.record(plan.ledger))
+
+
 def finished_years(project: Project, plan: RunPlan) -> list[int]:
     """The years to compute that an interrupted run has finished."""
     return [
@@ -178,7 +204,7 @@ def publish(
 def trial(project: Project, requested: Sequence[int], reason: str, progress: Progress) -> Outcome:
     """A whole run without Prefect, which would keep a record of it."""
     with project.store.locked(on_wait=lambda: None):
-        plan = plan_run(project.study, project.store, requested)
+        plan = plan_for(project, requested)
         if plan.faults:
             raise InputError(*plan.faults)
         for done, year in enumerate(plan.computed, start=1):

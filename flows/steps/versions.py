@@ -18,6 +18,7 @@ MOVES_FIGURES = (
 )
 MOVES_NONE = (
     *("data_contracts/study/scenarios.py", "data_contracts/study/starter.toml"),
+    "data_contracts/study/study.schema.json",
     *("data_contracts/suites/", "estimators/api.py", "estimators/plots/", "estimators/simulation/"),
 )
 

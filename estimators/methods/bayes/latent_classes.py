@@ -1,14 +1,21 @@
 """The latent class estimate: how long the chains run, and what is said of them."""
 
+import math
+from copy import deepcopy
+from functools import partial
+
 import numpy as np
 
 from undercount.data_contracts.vocabulary.options import Options
+from undercount.estimators import limits
 from undercount.estimators.methods.bayes.convergence import effective_size, rhat
 from undercount.estimators.methods.bayes.posterior import Quantiles, summed_up
 from undercount.estimators.methods.bayes.sampler import CAP, Chains
 from undercount.estimators.methods.interface import Completed, Details, Missed
+from undercount.estimators.parallel import Workers, in_turn, one_thread
 from undercount.estimators.tables.grid import Array
 
+BATCH = 32  # chains that advance together, on one core
 WANTED = 1000  # effective samples
 TOO_FEW = 400
 DISAGREEMENT = 1.05  # R-hat
@@ -21,7 +28,9 @@ def missed(tables: Completed) -> Missed:
 
     def posterior(counts: Array, table: int) -> tuple[Quantiles, Details]:
         rng = tables.generator("Markov chains", table)
-        draws = sample(patterns[counts > 0], counts[counts > 0], tables.options, rng)
+        draws = sample(
+            patterns[counts > 0], counts[counts > 0], tables.options, rng, tables.workers
+        )
         ordered = np.sort(draws, axis=None)
         return (
             lambda shares: ordered[np.ceil(shares * len(ordered) - 1e-9).astype(int) - 1],
@@ -31,22 +40,60 @@ def missed(tables: Completed) -> Missed:
     return summed_up(tables, posterior)
 
 
-def sample(patterns: Array, counts: Array, options: Options, rng: np.random.Generator) -> Array:
+def sample(
+    patterns: Array,
+    counts: Array,
+    options: Options,
+    rng: np.random.Generator,
+    workers: Workers = in_turn,
+) -> Array:
     """Draws of the missed count (chains, sweeps).
 
     Unless `sweeps` is set, the run doubles until the chains agree on enough effective samples. The
-    first half of the whole run is always dropped.
+    first half of the whole run is always dropped. Each batch of chains has its own random numbers.
     """
-    chains = Chains(patterns, counts, options.latent_classes, options.chains, rng)
+    sizes = np.array_split(np.arange(options.chains), math.ceil(options.chains / BATCH))
     sweeps = options.sweeps or FIRST_SWEEPS
-    chains.run(sweeps, tune=True)
-    draws = chains.run(sweeps)
-    while not options.sweeps and sweeps < MOST_SWEEPS:
+    starts = list(zip(map(len, sizes), [rng, *rng.spawn(len(sizes) - 1)], strict=True))
+    begin = partial(_tuned, patterns, counts, options.latent_classes, sweeps)
+    batches = list(workers(begin, starts))
+    while True:
+        moved = list(workers(partial(_advanced, sweeps), batches))
+        batches, draws = [each[0] for each in moved], np.vstack([each[1] for each in moved])
+        if options.sweeps or sweeps >= MOST_SWEEPS:
+            return draws
         if effective_size(draws) >= WANTED and rhat(draws) <= DISAGREEMENT:
-            break
+            return draws
         sweeps *= 2
-        draws = chains.run(sweeps)
-    return draws
+
+
+def check_size(counts: Array, options: Options) -> None:
+    """From a table's counts by pattern."""
+    limits.hold(
+        np.count_nonzero(counts) * options.latent_classes * options.chains,
+        limits.CHAIN_CELLS,
+        "patterns that somebody has, times latent_classes, times chains",
+        "Merge lists, or use fewer classes or chains.",
+    )
+
+
+def _tuned(
+    patterns: Array,
+    counts: Array,
+    classes: int,
+    sweeps: int,
+    start: tuple[int, np.random.Generator],
+) -> Chains:
+    with one_thread():
+        chains = Chains(patterns, counts, classes, *deepcopy(start))
+        chains.run(sweeps, tune=True)
+    return chains
+
+
+def _advanced(sweeps: int, chains: Chains) -> tuple[Chains, Array]:
+    chains = deepcopy(chains)  # a cluster may do a task again, and may hand it read-only arrays
+    with one_thread():
+        return chains, chains.run(sweeps)
 
 
 def _details(draws: Array, people: float) -> Details:

@@ -3,11 +3,12 @@
 from pathlib import Path
 
 from undercount.flows.cli import terminal
-from undercount.flows.cli.arguments import Flag
+from undercount.flows.cli.arguments import Flag, grouped
 from undercount.flows.steps import decisions
 from undercount.publishing.release import served
 
 
+@grouped({"The decision": "by reason accept_disclosure", "Signing": "key"})
 def approve(
     release: Path,
     /,

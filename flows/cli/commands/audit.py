@@ -4,7 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from undercount.flows.cli import terminal
-from undercount.flows.cli.arguments import Flag
+from undercount.flows.cli.arguments import Flag, grouped
 from undercount.flows.steps.audit.findings import AuditReport
 from undercount.flows.steps.audit.whole import audit_release
 from undercount.publishing.release.reader import Release
@@ -12,6 +12,7 @@ from undercount.publishing.release.reader import Release
 DIFFERENCE = 1
 
 
+@grouped({"What to check against": "study signers", "Mending": "repair", "Output": "json"})
 def audit(
     release: Path,
     /,

@@ -7,6 +7,7 @@ import pandas as pd
 from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.vocabulary.marks import TOTAL
 from undercount.flows.cli import terminal
+from undercount.flows.cli.arguments import grouped
 from undercount.flows.cli.terminal import number
 from undercount.flows.steps.check import Checked, check_study
 from undercount.flows.steps.messages import listed
@@ -15,6 +16,7 @@ from undercount.flows.steps.project import Project
 ACTIONS = {"link": "compute", "recompute": "compute from the stored counts", "reuse": "reuse"}
 
 
+@grouped({"Where to look": "out"})
 def check(study: Path, /, *, out: Path | None = None) -> None:
     """Read, link and validate, and say which years a run would compute. Publishes nothing.
 

@@ -3,11 +3,12 @@
 import sys
 from pathlib import Path
 
-from undercount.flows.cli.arguments import Flag
+from undercount.flows.cli.arguments import Flag, grouped
 from undercount.flows.cli.commands.run import run_study
 from undercount.flows.orchestration import prefect_setup
 
 
+@grouped({"Which study": "names"})
 def demo(folder: Path | None = None, /, *, names: Flag = False) -> None:
     """Write a made-up study of known size, and run it.
 
@@ -27,7 +28,4 @@ def demo(folder: Path | None = None, /, *, names: Flag = False) -> None:
     folder = folder or Path("demo-names" if names else "demo")
     truth = write_names_demo(folder) if names else write_demo(folder)
     print(f"Running the made-up study in {folder}: {len(truth)} years.", file=sys.stderr)
-    outcome = run_study(folder)
-    release_output.show_series(outcome.release, truth)
-    release_output.show_revisions(outcome, print)
-    release_output.show_result(outcome)
+    release_output.show(run_study(folder), truth)

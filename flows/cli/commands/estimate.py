@@ -12,7 +12,7 @@ from undercount.data_contracts.errors import quoting_no_record
 from undercount.data_contracts.vocabulary.options import OPTIONS, Option, split_names
 from undercount.data_contracts.vocabulary.signatures import keyword, spell_out
 from undercount.estimators.methods.registry import ESTIMATORS
-from undercount.flows.cli.arguments import NO_ESTIMATE, Flag, Repeated
+from undercount.flows.cli.arguments import NO_ESTIMATE, Flag, Repeated, grouped
 from undercount.flows.cli.table_input import CodingFlags, LayoutFlags
 
 _AS_USUAL, _AS_FOUND = CodingFlags(), LayoutFlags()
@@ -125,3 +125,17 @@ def estimate(
 
 
 spell_out(estimate, "covariates", [_flag(option) for option in OPTIONS if option.is_flag])
+grouped(
+    {
+        "What the table holds": "lists covariates by_year",
+        "The model": "model search criterion max_order impute_with apart",
+        "The estimates": "estimators margin restart",
+        "Intervals": "replicates level reselect seed",
+        "Output": "report plot json",
+        "Checks": "hold_out sensitivity odds_ratios at",
+        "Imperfect registers": "linkage_errors overcovers absent",
+        "The Bayesian estimators": "graph_prior graph_range latent_classes chains sweeps",
+        "How the table is coded": "coding",
+        "The layout of the file": "layout",
+    }
+)(estimate)

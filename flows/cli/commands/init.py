@@ -4,7 +4,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from undercount.data_contracts.errors import InputError
-from undercount.data_contracts.study.toml import NAME
+from undercount.data_contracts.study.toml import NAME, SCHEMA
 
 
 def init(folder: Path, /) -> None:
@@ -18,14 +18,13 @@ def init(folder: Path, /) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file. Name a folder for the study.")
     folder.mkdir(parents=True, exist_ok=True)
-    path = folder / NAME
+    path, own = folder / NAME, files("undercount.data_contracts.study")
     try:
         with path.open("xb") as study:
-            study.write(
-                files("undercount.data_contracts.study").joinpath("starter.toml").read_bytes()
-            )
+            study.write(own.joinpath("starter.toml").read_bytes())
     except FileExistsError:
         raise InputError(
             f"{path}: exists already, and is left as it is. Name another folder."
         ) from None
+    (folder / SCHEMA).write_bytes(own.joinpath(SCHEMA).read_bytes())  # for editors
     print(f"Wrote {path}. Adapt it to your registers, then run `undercount check` on it.")

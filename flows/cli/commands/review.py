@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 from undercount.data_contracts.errors import InputError, quoting_no_record
+from undercount.flows.cli.arguments import grouped
 from undercount.flows.steps.project import Project
 from undercount.publishing.release import manifest
 from undercount.sql.linkage import draw_review
@@ -12,6 +13,7 @@ from undercount.sql.review.sample import MOST_RECORDS
 USUAL_PATH = "review/{year}.xlsx"
 
 
+@grouped({"The sample": "year records", "Output": "to"})
 def review(study: Path, /, *, year: int, records: int = 500, to: Path | None = None) -> None:
     """Write a workbook with a random sample of records, each beside its likely companions.
 

@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 from undercount.data_contracts.errors import InputError
 from undercount.flows.cli import terminal
-from undercount.flows.cli.arguments import NO_ESTIMATE, Flag
+from undercount.flows.cli.arguments import NO_ESTIMATE, Flag, grouped
 from undercount.flows.orchestration import prefect_setup
 from undercount.flows.orchestration.notifications import notify
 from undercount.publishing.errors import ReleaseError
@@ -18,6 +18,13 @@ if TYPE_CHECKING:
     from undercount.flows.steps.run import Outcome
 
 
+@grouped(
+    {
+        "What to compute": "year reason",
+        "Where it runs and writes": "out trial dask",
+        "Output": "json",
+    }
+)
 def run(
     study: Path,
     /,
@@ -48,9 +55,7 @@ def run(
     json
         Print one JSON value.
     """
-    if not trial:
-        prefect_setup.warm_up()
-    elif dask:
+    if trial and dask:
         raise InputError("A trial runs on this machine alone. Leave out --dask.")
     from undercount.flows.cli import release_output
 
@@ -65,10 +70,9 @@ def run(
         if any(record.series for record in outcome.release.manifest.years.values()):
             years["carried"] = outcome.carried
         terminal.print_json({"release": folder, **years})
+        release_output.show_warnings(outcome)
     else:
-        release_output.show_series(outcome.release)
-        release_output.show_revisions(outcome, print)
-        release_output.show_result(outcome)
+        release_output.show(outcome)
     return NO_ESTIMATE if outcome.without_estimate else 0
 
 
@@ -79,8 +83,9 @@ def run_study(
     reason: str = "",
     dask: str | None = None,
 ) -> "Outcome":
-    """Run the study's flow, with its progress and warnings on the terminal."""
-    from undercount.flows.cli import release_output
+    """Run the study's flow, with its progress on the terminal."""
+    prefect_setup.configure()
+    from undercount.flows.orchestration.idle import end_if_idle
     from undercount.flows.steps.project import Project
 
     heard, name, folder, threshold = (
@@ -97,7 +102,8 @@ def run_study(
             project.store.folder,
             project.study.publish.threshold,
         )
-        outcome = _through_prefect(project, heard, list(years), reason, dask)
+        outcome = None if years else end_if_idle(project, heard)
+        return outcome or _through_prefect(project, heard, list(years), reason, dask)
     except Exception as error:
         if not heard.notified:  # the flow tells of its own failures
             from undercount.flows.steps.attention import discreet
@@ -106,11 +112,9 @@ def run_study(
             lines = (
                 discreet(str(error), threshold).splitlines() if known else [type(error).__name__]
             )
-            for warning in notify(f"undercount, {name}: the run failed", lines, folder):
+            for warning in notify(name, "the run failed", lines, folder):
                 terminal.warn(warning)
         raise
-    release_output.show_warnings(outcome)
-    return outcome
 
 
 def _through_prefect(
@@ -120,6 +124,7 @@ def _through_prefect(
     reason: str,
     dask: str | None,
 ) -> "Outcome":
+    prefect_setup.warm_up()
     from undercount.flows.orchestration.prefect_flows import study_flow
     from undercount.flows.orchestration.reporting import RunFailed
 
@@ -150,7 +155,6 @@ def _is_prefects(error: Exception) -> bool:
 def _try_study(
     study: Path, years: Sequence[int], out: Path | None, reason: str, trial: Path
 ) -> "Outcome":
-    from undercount.flows.cli import release_output
     from undercount.flows.steps import run as steps
     from undercount.flows.steps.project import Project
 
@@ -158,5 +162,4 @@ def _try_study(
         outcome = steps.trial(Project(study, out, trial), years, reason, progress)
     for warning in outcome.plan.warnings:
         terminal.warn(warning)
-    release_output.show_warnings(outcome)
     return outcome

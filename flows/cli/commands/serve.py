@@ -7,12 +7,14 @@ from pathlib import Path
 
 from undercount.data_contracts.errors import InputError
 from undercount.flows.cli import terminal
+from undercount.flows.cli.arguments import grouped
 from undercount.flows.orchestration import prefect_setup
 from undercount.flows.orchestration.notifications import notify
 
 RETRY_SECONDS = 10
 
 
+@grouped({"When to run": "cron timezone", "Where it runs and writes": "out dask"})
 def serve(
     study: Path,
     /,
@@ -83,7 +85,7 @@ def serve(
 
 def _await_the_server(study: str, cause: str) -> None:
     said = f"Serving stopped ({cause}). It starts again as soon as Prefect's server answers."
-    for warning in (said, *notify(f"undercount, {study}: no run can start", [said])):
+    for warning in (said, *notify(study, "no run can start", [said])):
         terminal.warn(warning)
     while True:
         time.sleep(RETRY_SECONDS)

@@ -3,9 +3,10 @@
 from contextlib import ExitStack
 from pathlib import Path
 
-from undercount.flows.cli.arguments import Flag
+from undercount.flows.cli.arguments import Flag, grouped
 
 
+@grouped({"What to simulate": "paper seed", "Where it runs and writes": "out dask"})
 def simulate(
     scenarios: Path | None = None,
     /,

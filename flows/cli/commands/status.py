@@ -4,7 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from undercount.flows.cli import terminal
-from undercount.flows.cli.arguments import Flag
+from undercount.flows.cli.arguments import Flag, grouped
 from undercount.flows.steps.messages import listed
 from undercount.flows.steps.project import Project
 from undercount.flows.steps.status import StudyStatus, status_of
@@ -12,6 +12,7 @@ from undercount.flows.steps.status import StudyStatus, status_of
 NEEDS_A_PERSON = 1
 
 
+@grouped({"Where to look": "out", "Output": "json"})
 def status(study: Path, /, *, out: Path | None = None, json: Flag = False) -> int:
     """Show the releases, the years, and what needs a person. Exits 1 where something does.
 

@@ -3,10 +3,12 @@
 from pathlib import Path
 
 from undercount.flows.cli import terminal
+from undercount.flows.cli.arguments import grouped
 from undercount.flows.steps import decisions
 from undercount.publishing.release import served
 
 
+@grouped({"The decision": "by reason"})
 def withdraw(release: Path, /, *, by: str, reason: str) -> None:
     """Reject a draft, or take a published release back. Nothing is deleted.
 

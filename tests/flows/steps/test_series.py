@@ -8,7 +8,8 @@ from fitting import variables
 from runs import Office, contents, figures, replace_in, rewritten_manifest, undercount
 
 from undercount.estimators import estimate_series
-from undercount.flows.steps import forecast, stages
+from undercount.flows.orchestration import forecast
+from undercount.flows.steps import stages
 from undercount.flows.steps.plan.series import SeriesYear, series_bases
 from undercount.publishing.release.reader import Release
 

@@ -1,0 +1,62 @@
+"""How a run ended, in words for a log, a state and a message. It needs no Prefect."""
+
+from dataclasses import dataclass
+
+from undercount.flows.steps.attention import overdue
+from undercount.flows.steps.messages import listed
+from undercount.flows.steps.project import Project
+from undercount.flows.steps.run import Outcome
+from undercount.flows.steps.status import ledger_attention, release_attention
+from undercount.publishing.release.ledger import DRAFT
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """
+    attention  what needs a person in this release, the `overdue` years among it
+    waiting    what the ledger waits for
+    lacking    says which years have no estimate, if any
+    """
+
+    said: str
+    is_draft: bool
+    attention: list[str]
+    overdue: list[str]
+    waiting: list[str]
+    lacking: list[str]
+
+    @classmethod
+    def of(cls, project: Project, outcome: Outcome) -> "Verdict":
+        release, ledger, years = outcome.release, project.store.ledger(), outcome.without_estimate
+        number, late = release.number, overdue(project.study, release)
+        is_draft = ledger.states[number] == DRAFT
+        # A published release's own warnings are told when it is made, and not every week after.
+        own = list(release_attention(ledger, release)) if outcome.published or is_draft else []
+        made = f"Release {number} is a draft" if is_draft else f"Published release {number}"
+        return cls(
+            made if outcome.published else f"Nothing has changed since release {number}",
+            is_draft,
+            [*own, *outcome.troubles, *late],
+            late,
+            list(ledger_attention(ledger)),
+            [f"No estimator has an estimate for {listed(years)}."] if years else [],
+        )
+
+    @property
+    def message(self) -> tuple[str, list[str]] | None:
+        """The subject and the lines, if someone must be told."""
+        lines = [*self.lacking, *self.attention]
+        if not lines and not self.waiting:
+            return None
+        needed = lines or not self.is_draft
+        subject = "needs attention" if needed else "a draft waits for approval"
+        return subject, [f"{self.said}.", *lines, *self.waiting]
+
+    @property
+    def state(self) -> str:
+        """The name that Prefect's page shows."""
+        if self.lacking:
+            return "No estimate"
+        if self.is_draft:
+            return "Draft, needs attention" if self.attention else "Draft"
+        return "Needs attention" if self.attention or self.waiting else "Completed"
