@@ -43,4 +43,9 @@ def test_no_code_singles_out_an_estimator_by_its_name():
         "estimators/methods/registry.py",
         "data_contracts/vocabulary/options.py",  # the defaults
         "estimators/simulation/zult_2025.py",  # those that the paper compares
+        # In these, "carried" is a column of the interactions, or a key of JSON.
+        "estimators/plots/series.py",
+        "flows/cli/commands/run.py",
+        "publishing/comparison/recomputed_files.py",
+        "publishing/reports/carried_section.py",
     }

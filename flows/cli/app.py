@@ -47,6 +47,7 @@ def _app() -> App:
         version=_version,
         help_format="plaintext",
         result_action="return_value",
+        suppress_keyboard_interrupt=False,
     )
     for position, (name, summary) in enumerate(COMMANDS.items()):
         target = f"undercount.flows.cli.commands.{name}:{name}"

@@ -10,8 +10,8 @@ from undercount.estimators.results.result import cautions
 from undercount.estimators.simulation import zult_2025
 from undercount.estimators.simulation.monte_carlo import Performance
 from undercount.flows.cli.terminal import number, show_table, warn
+from undercount.publishing.figures.simulation_figure import draw_accuracy, draw_series_accuracy
 from undercount.publishing.release.safe_csv import write_csv
-from undercount.publishing.reports.simulation_figure import draw_accuracy, draw_series_accuracy
 
 _OUTPUTS = ("simulation.csv", "margins.csv", "coverage.csv", "paper.csv", "series.csv")
 

@@ -1,1 +1,1 @@
-"""The public and the internal report, with their figures."""
+"""The public and the internal report."""

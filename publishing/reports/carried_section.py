@@ -7,9 +7,9 @@ import pandas as pd
 from undercount.estimators.plots import series
 from undercount.estimators.plots.diagnostics import NothingToPlot
 from undercount.estimators.plots.style import WIDTH
-from undercount.publishing.reports import images
+from undercount.publishing.figures import images
+from undercount.publishing.figures.images import Image
 from undercount.publishing.reports.html import Cell, HtmlTable
-from undercount.publishing.reports.images import Image
 from undercount.publishing.reports.internal_format import number, percent
 
 TEXT = (

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from undercount.publishing.disclosure import public_tables
+from undercount.publishing.figures.images import Image
 from undercount.publishing.language import series_notes
 from undercount.publishing.release.content import Content
 from undercount.publishing.release.stored_year import StoredYear
 from undercount.publishing.reports import carried_section, internal_format
 from undercount.publishing.reports.html import Cell, HtmlTable, write_page
-from undercount.publishing.reports.images import Image
 from undercount.publishing.reports.internal_format import ENGLISH, Row, counted, number
 from undercount.publishing.reports.review_items import review_items
 from undercount.publishing.reports.year_sections import YearSections

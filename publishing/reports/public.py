@@ -16,14 +16,14 @@ from undercount.estimators.plots.style import WIDTH
 from undercount.publishing.disclosure import public_tables
 from undercount.publishing.disclosure.public_tables import PUBLISHED
 from undercount.publishing.exports.write import DOWNLOADS
+from undercount.publishing.figures import images
+from undercount.publishing.figures.images import Image
+from undercount.publishing.figures.series_figure import Panel, series_figure
 from undercount.publishing.language import method_notes, series_notes
 from undercount.publishing.language.texts import Texts, texts_of, year_range
 from undercount.publishing.release.content import Content, Group
-from undercount.publishing.reports import images
 from undercount.publishing.reports.completeness_table import completeness_tables
 from undercount.publishing.reports.html import Cell, HtmlTable, write_page
-from undercount.publishing.reports.images import Image
-from undercount.publishing.reports.series_figure import Panel, series_figure
 
 PANELS_IN_A_FIGURE = 6  # what fits on a printed page
 MOST_PANELS = 60  # in one report, to keep it small

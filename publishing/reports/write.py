@@ -9,10 +9,11 @@ import pandas as pd
 
 from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.estimators.plots import series
+from undercount.publishing.figures import images
+from undercount.publishing.figures.images import Image
 from undercount.publishing.release.content import Content
-from undercount.publishing.reports import carried_section, images
+from undercount.publishing.reports import carried_section
 from undercount.publishing.reports.html import write_page
-from undercount.publishing.reports.images import Image
 from undercount.publishing.reports.internal import Workers, write_internal_report
 from undercount.publishing.reports.public import write_public_report
 from undercount.publishing.reports.review_items import Item

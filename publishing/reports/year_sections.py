@@ -13,15 +13,15 @@ from undercount.data_contracts.vocabulary.marks import NOT_GIVEN, TOTAL
 from undercount.data_contracts.vocabulary.options import DEFAULT_HEADLINE
 from undercount.data_contracts.vocabulary.summary import Summary
 from undercount.estimators.plots import comparison, diagnostics
+from undercount.publishing.figures import images
+from undercount.publishing.figures.images import Image
 from undercount.publishing.reports import (
     carried_section,
     estimator_tables,
-    images,
     internal_format,
     linkage_section,
 )
 from undercount.publishing.reports.html import Cell, HtmlTable
-from undercount.publishing.reports.images import Image
 from undercount.publishing.reports.internal_format import Row, counted, number, percent
 
 MOST_ROWS = 150  # of margins or strata; the release's CSV files hold them all

@@ -70,7 +70,7 @@ def sample(
 def check_size(counts: Array, options: Options) -> None:
     """From a table's counts by pattern."""
     limits.hold(
-        np.count_nonzero(counts) * options.latent_classes * options.chains,
+        int(np.count_nonzero(counts)) * options.latent_classes * options.chains,
         limits.CHAIN_CELLS,
         "patterns that somebody has, times latent_classes, times chains",
         "Merge lists, or use fewer classes or chains.",

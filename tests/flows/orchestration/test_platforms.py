@@ -51,7 +51,11 @@ def test_a_plain_run_with_a_server_password_a_proxy_and_a_damaged_template(offic
     command = [sys.executable, "-m", "undercount.flows", "run", office.study]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
     assert (done.returncode, "Nothing has changed" in done.stdout) == (0, True), done.stderr
+    assert not list(tmp_path.glob("*.sha256"))  # with nothing to do, no server started
 
+    office.edit("round_to = 1", "round_to = 10")
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    assert (done.returncode, office.releases()) == (0, ["0001", "0002"]), done.stderr
     (template,) = tmp_path.glob("undercount-*.db")
     assert template.with_suffix(".sha256").read_bytes() == _digest(template)
     asyncio.run(_create_database(tmp_path / "copy.db", template))

@@ -85,8 +85,8 @@ def test_linking_that_makes_the_wrong_people(link, rewrite_sql, key):
 @pytest.mark.parametrize(
     ("owner", "name", "old", "new", "broken"),
     [
-        (Groups, "complete", "known + fitted *", "known + 0.99 * fitted *", "impute.*Completed"),
-        (fit, "_judge", "missed = np.exp(", "missed = 1.001 * np.exp(", "select.*statsmodels"),
+        (Groups, "shared_out", "known + fitted *", "known + 0.99 * fitted *", "impute.*Completed"),
+        (fit, "_judge", "= grid.missed(", "= 1.001 * grid.missed(", "select.*statsmodels"),
         (search, "stepwise", "tie[table[best]]]", "1e9]", "select.*No admissible"),
         (Figures, "_add", "sums])", "sums]) + 0.5", "estimate.*sum to"),
     ],

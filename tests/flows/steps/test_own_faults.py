@@ -50,7 +50,7 @@ def test_in_the_estimate_command(tmp_path):
 
 
 def test_in_linking(tmp_path, monkeypatch):
-    monkeypatch.setattr(linkage, "joined", lambda key: {}["SECRET1"])
+    monkeypatch.setattr(linkage.Mask, "tokens", lambda *_: {}["SECRET1"])
     with pytest.raises(InputError, match=OURS.format("KeyError")) as caught:
         link_files(two_registers(tmp_path, PEOPLE, PEOPLE), 2021, tmp_path)
     assert "SECRET" not in str(caught.value)

@@ -18,7 +18,7 @@ def planned(office):
 @pytest.fixture
 def upgraded(monkeypatch):
     versions = plan.numerical_versions() | {"scipy": "99.0"}
-    monkeypatch.setattr(plan, "numerical_versions", lambda: versions)
+    monkeypatch.setattr(plan, "numerical_versions", lambda *_: versions)
 
 
 def test_nothing_changed_makes_no_release_whatever_the_files_dates_and_places(office):

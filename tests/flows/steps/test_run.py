@@ -58,7 +58,8 @@ def test_the_release_has_the_promised_files_and_columns(first_release):
     }
     figures = ["observed", "missed", "estimate", "lower", "upper", "status"]
     assert list(first_release.series(1))[:9] == ["year", "estimator", "sex", *figures]
-    assert sorted(path.name for path in first_release.out.iterdir()) == [".lock", "releases"]
+    beside = {path.name.partition(".j")[0] for path in first_release.out.iterdir()}
+    assert beside == {".lock", ".served", "current", "ledger", "releases"}
 
 
 def test_the_manifest_tells_where_the_release_came_from(first_release):

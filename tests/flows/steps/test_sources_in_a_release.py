@@ -18,7 +18,8 @@ from runs import Office, replace_in, undercount
 from undercount.data_contracts.columns.identifiers import KeyColumn
 from undercount.data_contracts.errors import InputError
 from undercount.flows.orchestration import prefect_flows, prefect_setup
-from undercount.flows.steps import audit, versions
+from undercount.flows.steps import versions
+from undercount.flows.steps.audit import whole
 
 CARE = 'path = "data/{year}/care.csv"'
 QUERY = 'database = "CARE_URL"\nquery = "SELECT person, sex FROM care WHERE year = :year"'
@@ -114,9 +115,9 @@ def drop_a_row(column, batch, read=KeyColumn.read):
     ("rule", "why"), [(stop, "stops: care.csv: is now refused"), (drop_a_row, "differently")]
 )
 def test_a_release_is_audited_by_the_rules_of_its_day(rule, why, office, monkeypatch):
-    monkeypatch.setattr(audit._Audit, "years", lambda *_: None)
-    monkeypatch.setattr(audit._Audit, "tables_and_reports", lambda *_: None)
-    monkeypatch.setattr(audit._Audit, "strays", lambda *_: None)
+    monkeypatch.setattr(whole._Audit, "years", lambda *_: None)
+    monkeypatch.setattr(whole._Audit, "tables_and_reports", lambda *_: None)
+    monkeypatch.setattr(whole._Audit, "inventory", lambda *_: None)
     monkeypatch.setattr(KeyColumn, "read", rule)
     assert audited(office, 1)[0] == 1
     monkeypatch.setattr(versions, "_digests", lambda: {"code": "new", "figure_code": "new"})

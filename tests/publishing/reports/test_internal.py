@@ -15,6 +15,7 @@ from undercount.estimators import estimate
 from undercount.flows.cli import main
 from undercount.publishing.disclosure.public_tables import public_series
 from undercount.publishing.release.content import Cause, Revisions
+from undercount.publishing.release.history import SHOWN, History, named
 from undercount.publishing.reports.internal import write_internal_report
 from undercount.publishing.reports.review_items import review_items
 from undercount.publishing.reports.write import write_table_report
@@ -51,9 +52,12 @@ def test_attention_gathers_warnings_changes_revisions_and_suppression():
     )
     last = public_series(content_of(content.years, threshold=0))
     revisions = Revisions(3, figures, {2019: [Cause("register", "care")]}, last)
-    items = said(replace(content, revisions=revisions, warnings=["2020: care jumps."]))
+    shown = History(frozenset((2018, named({"age": age}), SHOWN) for age in LEVELS["age"]))
+    items = said(
+        replace(content, revisions=revisions, history=shown, warnings=["2020: care jumps."])
+    )
     expected = [
-        "Disclosure across releases 2018: 2 of the suppressed figures can be worked out",
+        "Disclosure across releases 2018: 1 of the suppressed figures can be worked out",
         "Status ml is boundary in 2018",
         r"2019 revised since release 3 2019: .*5,000 to 5,500 \(\+10.0%\).*care",
         "This run 2020: care jumps",

@@ -15,13 +15,13 @@ from PIL import Image
 from undercount.estimators.plots import style
 from undercount.publishing.disclosure.public_tables import public_series
 from undercount.publishing.exports.write import DOWNLOADS, write_series
+from undercount.publishing.figures.series_figure import series_figure
 from undercount.publishing.language import method_notes
 from undercount.publishing.language.texts import LANGUAGES, read_overrides, texts_of
 from undercount.publishing.release.content import Cause, Revisions
 from undercount.publishing.release.series_file import NUMBERS
 from undercount.publishing.reports import public
 from undercount.publishing.reports.public import PublicReport, write_public_report
-from undercount.publishing.reports.series_figure import series_figure
 
 LEVELS = {"age": ["young", "middle", "old"]}
 OBSERVED = {2017: [900, 1400, 30], 2018: [950, 1500, 4], 2020: [1300, 1900, 35]}
@@ -153,7 +153,7 @@ def test_nothing_public_depends_on_a_suppressed_number_or_on_a_count(content, fo
     changes.loc[changes["age"].isin(["young", "old"]), ["change", "lower", "upper"]] *= 1000
     other = published(replace(content, years=years, changes=changes), tmp_path)
     names = [path.relative_to(folder) for path in folder.rglob("*.*")]
-    assert len(names) == 10
+    assert len(names) == 13
     for name in names:
         assert (other / name).read_bytes() == (folder / name).read_bytes(), name
 
@@ -184,18 +184,21 @@ def test_an_office_can_replace_every_word(content, tmp_path):
 
 def test_figures_are_saved_as_svg_and_png(folder):
     names = sorted(path.name for path in (folder / "figures").iterdir())
-    assert names == ["1-total.png", "1-total.svg", "2-age.png", "2-age.svg"]
+    stems = ("1-total", "2-age", "methods")
+    assert names == [f"{stem}.{ending}" for stem in stems for ending in ("png", "svg")]
     assert Image.open(folder / "figures" / "1-total.png").width > 1200
     assert set(labels((folder / "figures" / "2-age.svg").read_bytes())) >= {
         *LEVELS["age"],
-        *("Maximum likelihood", "Chapman", "Pooled Chapman", "Suppressed", "Not available"),
+        *("Maximum likelihood", "Suppressed", "Not available"),
         "95% intervals: model fixed in advance.",
     }
+    compared = set(labels((folder / "figures" / "methods.svg").read_bytes()))
+    assert compared >= {"Maximum likelihood", "Chapman", "Pooled Chapman"}
 
 
 def test_the_figure_shows_each_interval_and_leaves_gaps_open(content):
     report = PublicReport(content)
-    panel = report.panel(("old",))
+    panel = report.panel(("old",), content.estimators)
     lines = series_figure([panel], report.texts).axes[0].lines
     for position, (_, rows) in enumerate(panel.rows.groupby("estimator", sort=False)):
         estimates, intervals = (line.get_ydata() for line in lines[2 * position : 2 * position + 2])
