@@ -1,7 +1,7 @@
 """How ML's margins move if one level is half or twice as likely as the others to be unknown.
 
 The chance of being unknown is then p·t, with p free in each pattern, and t the ratio for that level
-and 1 for the others. So EM spreads those whose covariate is unknown in proportion to μ·t.
+and 1 for the others. So those whose covariate is unknown belong to cells in proportion to μ·t.
 """
 
 from collections.abc import Iterator
@@ -20,8 +20,8 @@ from undercount.estimators.uncertainty.given_the_model import standard_errors
 RATIOS = (0.5, 2.0)
 LARGE = 0.1  # a move that is this share of a margin, and passes its interval, gets a warning
 MOST_LEVELS = 20  # of each covariate, the largest
-_TOLERANCE = 1e-5  # on a step in a completed count, as a share of it
-_MOST_STEPS = 300
+_TOLERANCE = 1e-6  # on a ratio that had to be brought within what is possible
+_MOST_ROUNDS = 50
 _AT_ONCE = 1_000_000  # cells times suppositions
 
 Supposition = tuple[int, int, float]  # the covariate's axis, its level, and the ratio
@@ -100,25 +100,27 @@ def _part(choice: Choice, supposed: list[Supposition]) -> tuple[Array, Array, Ar
 
 
 def _sizes(choice: Choice, supposed: list[Supposition]) -> Array:
-    """(strata, suppositions): NaN where EM does not settle."""
+    """(strata, suppositions): NaN where the fit does not settle."""
     found, groups, counts = choice.analysis, choice.table.groups, choice.table.counts
     design, grid, full = choice.plan.design, choice.plan.grid, Groups(choice.plan.grid)
     axes, levels, ratios = map(np.array, zip(*supposed, strict=True))
     at_level = grid.codes(np.arange(grid.cells))[:, axes] == levels
-    concerned = counts * (groups.codes[:, axes] == UNKNOWN)
     people = groups.by_pattern(counts)
-    unknown = ratio(groups.by_pattern(concerned), people)
+    unknown = ratio(groups.by_pattern(counts * (groups.codes[:, axes] == UNKNOWN)), people)
 
-    fits = found.data.imputation or found.ml
-    model, completed = fits.models, found.completed.repeat(len(supposed), axis=1)
-    for _ in range(_MOST_STEPS):
+    def tilt_for(completed: Array) -> Array:
         share = ratio(full.by_pattern(completed * at_level), people)
-        tilt = _possible(ratios, share, unknown).repeat(grid.strata, axis=0)
-        fitted, before = fits.fitted(design), completed
-        completed = groups.complete(counts - concerned, fitted)
-        completed = completed + groups.complete(concerned, fitted * np.where(at_level, tilt, 1))
-        fits = fit(design, full, completed, model, start=fits.warm_start(full))
-        settled = (np.abs(completed - before) <= _TOLERANCE * (1 + before)).all(axis=0)
+        return np.where(at_level, _possible(ratios, share, unknown).repeat(grid.strata, axis=0), 1)
+
+    fits, tables = found.data.imputation or found.ml, np.zeros(len(supposed), int)
+    model, tilt = fits.models, tilt_for(found.completed)
+    for _ in range(_MOST_ROUNDS):
+        # A group that has the covariate lies at one level, so the tilt does not move its people.
+        start, before = fits.warm_start(groups), tilt
+        fits = fit(design, groups, counts, model, tables=tables, start=start, tilt=tilt)
+        completed = groups.complete(counts, fits.fitted(design) * tilt)
+        tilt = tilt_for(completed)
+        settled = (np.abs(tilt - before) <= _TOLERANCE).all(axis=0) & fits.completes
         if (settled | ~fits.completes).all():
             break
     if found.data.imputation:

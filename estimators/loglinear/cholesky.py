@@ -1,30 +1,31 @@
-"""Cholesky's method for many small matrices at once, stacked along the last axis.
+"""Cholesky's method for many matrices at once, stacked along the last axis.
 
-LAPACK takes them one at a time, and gives up on all where one is singular. Here a pivot that is
-too small is passed over, which holds that parameter still, and the caller is told.
+A pivot that is too small is passed over, which holds that parameter still, and the caller is told.
+LAPACK cannot do that, and pays a call for each matrix. So it takes the large matrices and the
+small batches, and `factor` takes the rest, and those that LAPACK gives up on.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from undercount.estimators.tables.grid import Array
 
 ROUNDING = 1e-13  # a pivot under this share of its diagonal entry is noise
-_SMALL = 32  # above this many rows, LAPACK inverts faster in spite of its loop
+_SMALL, _MANY = 32, 200  # `factor` is faster for so few rows, from so many matrices
 
 
 @dataclass(frozen=True)
 class Factor:
     lower: Array
     forward: Array  # L⁻¹b for each right-hand side b
-    pivots: Array
     scales: Array  # 1 / the diagonal of L, or 0 where the pivot was passed over
 
     @property
-    def used(self) -> Array:
-        return self.scales > 0
+    def pivots(self) -> Array:
+        """0 where one was passed over."""
+        return np.where(self.scales > 0, diagonal(self.lower) ** 2, 0)
 
 
 def diagonal(matrices: Array) -> Array:
@@ -34,16 +35,18 @@ def diagonal(matrices: Array) -> Array:
 def factor(matrices: Array, floors: Array, sides: Array | None = None) -> Factor:
     """Factor each matrix, passing over the pivots that are not above `floors`."""
     size = len(matrices)
-    work = matrices.copy() if sides is None else np.concatenate([matrices, sides])
-    pivots, scales = np.empty(work.shape[1:]), np.empty(work.shape[1:])
+    work = np.empty((size + (0 if sides is None else len(sides)), *matrices.shape[1:]))
+    work[:size] = matrices
+    if sides is not None:
+        work[size:] = sides
+    scales = np.empty(work.shape[1:])
     for j in range(size):
         column = work[j:, j]
         if j:
             column -= np.einsum("ikb,kb->ib", work[j:, :j], work[j, :j])
-        pivot = pivots[j] = column[0]
-        scales[j] = (pivot > floors[j]) / np.sqrt(np.maximum(pivot, 1e-300))
+        scales[j] = (column[0] > floors[j]) / np.sqrt(np.maximum(column[0], 1e-300))
         column *= scales[j]
-    return Factor(work[:size], work[size:], pivots, scales)
+    return Factor(work[:size], work[size:], scales)
 
 
 def noise(matrices: Array, free: Array) -> Array:
@@ -51,28 +54,79 @@ def noise(matrices: Array, free: Array) -> Array:
     return np.where(free, ROUNDING * diagonal(matrices), np.inf)
 
 
-def solve(matrices: Array, floors: Array, side: Array) -> tuple[Array, Factor]:
+def solve(
+    matrices: Array, floors: Array, side: Array, all_or_none: bool = False
+) -> tuple[Array, Array]:
+    """The solutions and the pivots (rows, fits), both 0 where a pivot was passed over.
+
+    With `all_or_none`, the caller has no use for a system with a pivot under a finite floor.
+    """
+    if _suits_factor(matrices):
+        return _solve_passing_over(matrices, floors, side)
+    roots, pivots, failed = _roots(matrices, floors)
+    solution = np.where(pivots > 0, side, 0).T.copy()
+    for root, own in zip(roots, solution, strict=True):
+        lapack.dpotrs(root.T, own, True, True)
+    solution = solution.T.copy()
+    if len(failed) and not all_or_none:
+        solution[:, failed], pivots[:, failed] = _solve_passing_over(
+            matrices[..., failed], floors[:, failed], side[:, failed]
+        )
+    return solution, pivots
+
+
+def inverse_root(matrices: Array, free: Array) -> Array:
+    """R with RR' the inverse of each matrix, and zeros for the parameters passed over."""
+    floors = noise(matrices, free)
+    if _suits_factor(matrices):
+        return _root_passing_over(matrices, floors)
+    roots, pivots, failed = _roots(matrices, floors)
+    for root in roots:
+        lapack.dtrtri(root.T, True, False, True)
+    roots *= pivots.T[:, None] > 0
+    inverses = roots.transpose(1, 2, 0)
+    if len(failed):
+        inverses[..., failed] = _root_passing_over(matrices[..., failed], floors[:, failed])
+    return inverses
+
+
+def inverse(matrices: Array, free: Array) -> Array:
+    """The inverse among the free parameters, with zeros for the others."""
+    root = inverse_root(matrices, free)
+    if _suits_factor(matrices):
+        return np.einsum("ikb,jkb->ijb", root, root)
+    root = root.transpose(2, 0, 1)
+    return np.ascontiguousarray((root @ root.mT).transpose(1, 2, 0))
+
+
+def _suits_factor(matrices: Array) -> bool:
+    return len(matrices) <= _SMALL and matrices.shape[2] >= _MANY
+
+
+def _roots(matrices: Array, floors: Array) -> tuple[Array, Array, Array]:
+    """By LAPACK: L' (fits, rows, rows), the pivots, and the fits that need one passed over.
+
+    Those fits, and every row with an infinite floor, get the identity and pivots of 0.
+    """
+    roots, held = matrices.transpose(2, 0, 1).copy(), np.isinf(floors.T)
+    diagonals = np.einsum("bii->bi", roots)
+    roots[held] = roots.mT[held] = 0
+    diagonals[held] = 1
+    stopped = np.array([lapack.dpotrf(root.T, True, True, True)[1] for root in roots], bool)
+    failed = np.flatnonzero(stopped | ~((diagonals**2 > floors.T) | held).all(axis=1))
+    roots[failed], held[failed] = np.eye(len(matrices)), True
+    return roots, np.where(held, 0, diagonals**2).T, failed
+
+
+def _solve_passing_over(matrices: Array, floors: Array, side: Array) -> tuple[Array, Array]:
     factored = factor(matrices, floors, side[None])
     solution = factored.forward[0].copy()
     for j in reversed(range(len(side))):
         solution[j] *= factored.scales[j]
         solution[:j] -= factored.lower[j, :j] * solution[j]
-    return solution, factored
+    return solution, factored.pivots
 
 
-def inverse_root(matrices: Array, free: Array) -> Array:
-    """R with RR' the inverse of each matrix, and zeros for the parameters passed over."""
+def _root_passing_over(matrices: Array, floors: Array) -> Array:
     identity = np.broadcast_to(np.eye(len(matrices))[:, :, None], matrices.shape)
-    return factor(matrices, noise(matrices, free), identity).forward
-
-
-def inverse(matrices: Array, free: Array) -> Array:
-    """The inverse among the free parameters, with zeros for the others."""
-    size = len(matrices)
-    if size > _SMALL:
-        both = free[:, None] & free
-        with suppress(np.linalg.LinAlgError):
-            padded = np.where(both, matrices, np.eye(size)[:, :, None]).transpose(2, 0, 1)
-            return np.multiply(np.linalg.inv(padded).transpose(1, 2, 0), both, order="C")
-    root = inverse_root(matrices, free)
-    return np.einsum("ikb,jkb->ijb", root, root)
+    return factor(matrices, floors, identity).forward

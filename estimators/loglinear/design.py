@@ -183,7 +183,7 @@ class Columns:
     def group_gram(self, groups: Groups, wide: Array, weights: Array) -> Array:
         """Σ over partial groups of weight × s s', where s sums μx over the group's cells."""
         within, width = self.design.within(groups), wide.shape[1]
-        wide, weights = np.ascontiguousarray(wide.T), np.ascontiguousarray(weights.T)
+        wide, roots = np.ascontiguousarray(wide.T), np.sqrt(weights.T.clip(0), order="C")
         result = np.empty((width, len(self), len(self)))
         run = max(1, _CACHED_NUMBERS // max(len(self) * within.shape[1], 1))
         starts = (np.arange(min(run, width)) * wide.shape[1])[:, None, None]
@@ -194,7 +194,8 @@ class Columns:
                 index = within[self.parameters.T[fits]]
                 index += starts[: len(own)]
             sums = own.take(index[: len(own)], mode="clip")
-            np.matmul(sums * weights[fits, None], sums.transpose(0, 2, 1), out=result[fits])
+            sums *= roots[fits, None]
+            np.matmul(sums, sums.mT, out=result[fits])  # NumPy sees the symmetry
         return result.transpose(1, 2, 0)
 
     def pick(self, coefficients: Array) -> Array:

@@ -70,7 +70,7 @@ def outside_empty_margins(design: Design, possible: Array, models: Array, tables
 def independent(columns: Columns, cells: Array) -> Array:
     """For each fit, a largest set of columns that are linearly independent on its `cells`."""
     gram = columns.gram(cells.astype(float))
-    return cholesky.factor(gram, _ZERO + 1e-11 * cholesky.diagonal(gram)).used
+    return cholesky.factor(gram, _ZERO + 1e-11 * cholesky.diagonal(gram)).scales > 0
 
 
 def face(columns: Columns, support: Array, doubtful: Array) -> Array:
@@ -133,7 +133,7 @@ def unidentified(batch: newton.FitBatch, coefficients: Array, unobserved: Array)
     grid = batch.groups.grid
     point = newton.point_at(batch, coefficients)
     shares, axes = newton.observed_shares(batch, point, newton.derivatives(batch, point)[1])
-    completed = batch.groups.complete(batch.counts, point.fitted)
+    completed = batch.complete(point.fitted)
     imputed = completed - batch.groups.split(batch.groups.certain(batch.counts))[0]
     unobserved = np.where(np.isfinite(unobserved), unobserved, 0)
     sizes = grid.by_stratum(completed) + grid.missed(unobserved)

@@ -76,6 +76,7 @@ def fit(
     offset: Array | float = 0.0,
     observable: Array | None = None,
     by_pattern: Array | None = None,
+    tilt: Array | None = None,
 ) -> Fits:
     """Maximise each model's likelihood on its table, and prove whether the estimate exists.
 
@@ -91,6 +92,8 @@ def fit(
     observable  (cells, 1): the cells that count; by default all but the missed
     by_pattern  (patterns, extra): further columns for one model that all fits share. Their
                 coefficients follow the design's.
+    tilt        (cells, fits): where values are not missing at random, how much likelier each
+                cell's people are to be in a partial group
 
     `counts`, `models`, `start` and `offset` may have one column for all fits.
     """
@@ -117,6 +120,7 @@ def fit(
             np.broadcast_to(observable, (len(observable), len(fits))),
             np.broadcast_to(free, (len(columns), len(fits))),
             newton.offset_of(offset, fits),
+            None if tilt is None else tilt.take(fits, axis=1),
         )
         batch = _narrow(batch, support.take(fits, axis=1))
         begin = None if start is None else columns.pick(columns_of(start, fits))
@@ -183,7 +187,7 @@ def _go_on(
 
 def _lifted(batch: newton.FitBatch, coefficients: Array, patience: float) -> Array:
     """One step of EM, with a little added to every cell."""
-    completed = batch.groups.complete(batch.counts, newton.point_at(batch, coefficients).fitted)
+    completed = batch.complete(newton.point_at(batch, coefficients).fitted)
     little = 10 * max(patience, _PATIENCE[2]) * newton.gain_unit(batch)
     full = replace(
         batch, groups=Groups(batch.groups.grid), counts=completed + little * batch.support
@@ -214,7 +218,7 @@ def _falls_inside(
         return ~guessed
     there = newton.point_at(face, top.coefficients)
     partial = groups.split(groups.belonging(inside.counts, there.fitted)[0])[1]
-    pull = groups.spread(ratio(partial, there.wide[groups.positions])) - 1
+    pull = inside.tilted(groups.spread(ratio(partial, there.wide[groups.positions]))) - 1
     weights = point.fitted * removed
     downhill = (weights * pull).sum(axis=0) <= 1e-6 * weights.sum(axis=0)
     higher = top.loglik >= point.loglik - newton.rounding_error(inside, point.loglik)

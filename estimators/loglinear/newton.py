@@ -38,6 +38,13 @@ class FitBatch:
     support: Array  # (cells, fits)
     free: Array  # (columns, fits): those that are linearly independent on the support
     offset: Array | float = 0.0  # (cells, fits or 1): added to log μ
+    tilt: Array | None = None  # (cells, fits): partial groups belong to cells in proportion to μ·tilt
+
+    def tilted(self, fitted: Array) -> Array:
+        return fitted if self.tilt is None else fitted * self.tilt
+
+    def complete(self, fitted: Array) -> Array:
+        return self.groups.complete(self.counts, self.tilted(fitted))
 
     def take(self, fits: Array) -> "FitBatch":
         return replace(
@@ -47,6 +54,7 @@ class FitBatch:
             support=self.support.take(fits, axis=1),
             free=self.free.take(fits, axis=1),
             offset=offset_of(self.offset, fits),
+            tilt=None if self.tilt is None else self.tilt.take(fits, axis=1),
         )
 
     def with_support(self, fits: Array, narrowed: "FitBatch") -> "FitBatch":
@@ -92,7 +100,7 @@ def evaluate(batch: FitBatch, predictor: Array) -> Point:
     loglik = np.einsum("cb,cb->b", known, predictor) - fitted.sum(axis=0)
     wide = fitted[:0]
     if groups.any_unknown:
-        wide = groups.widen.padded(fitted)
+        wide = groups.widen.padded(batch.tilted(fitted))
         loglik += np.einsum("gb,gb->b", partial, np.log(np.maximum(wide[groups.positions], 1e-300)))
     if groups.bounds:
         means = np.concatenate([fitted, wide[groups.positions]])
@@ -113,7 +121,7 @@ def derivatives(batch: FitBatch, point: Point) -> tuple[Array, Array]:
     known, partial = groups.split(people)
     sums = point.wide[groups.positions]
     shares = ratio(partial, sums)
-    unshared = point.fitted * (1 - groups.spread(shares))
+    unshared = point.fitted * (1 - batch.tilted(groups.spread(shares)))
     weights = unshared
     if groups.bounds:  # a bound tells less than a count, by the variance of those within it
         of_cells, of_groups = groups.split(variance)
@@ -161,12 +169,12 @@ def head_start(batch: FitBatch, start: Array) -> Array:
 
     It spares each a factorisation. A table that it would move far keeps its start.
     """
-    groups, columns = batch.groups, batch.columns
+    columns = batch.columns
     mean = replace(batch.take(np.array([0])), counts=batch.counts.mean(axis=1, keepdims=True))
     information = derivatives(mean, point_at(mean, start.mean(axis=1, keepdims=True)))[1]
     distinct = start[:, :1] if (start == start[:, :1]).all() else start
     fitted = np.exp(columns.times(distinct) + batch.offset) * mean.support
-    score = columns.cross(groups.complete(batch.counts, fitted) - fitted)
+    score = columns.cross(batch.complete(fitted) - fitted)
     step = cholesky.inverse(information, mean.free)[..., 0] @ score
     return np.where(np.abs(columns.times(step)).max(axis=0) < 1, start + step, start)
 
@@ -216,15 +224,14 @@ def _direction(batch: FitBatch, point: Point) -> tuple[Array, Array, Array, Arra
     """The step, the gain it promises, whether it moves every free parameter, and `evident`."""
     score, information = derivatives(batch, point)
     if not batch.groups.any_unknown:
-        step, factored = cholesky.solve(information, cholesky.noise(information, batch.free), score)
-        sound = _for_all_free(batch, factored.used)
+        step, pivots = cholesky.solve(information, cholesky.noise(information, batch.free), score)
+        sound = _for_all_free(batch, pivots > 0)
         return step, np.einsum("pb,pb->b", score, step), sound, sound
     scale = batch.columns.cross(point.fitted)
-    step, factored = cholesky.solve(
-        information, np.where(batch.free, _TRUSTED_PIVOT * scale, np.inf), score
-    )
-    evident = _for_all_free(batch, factored.pivots > _EVIDENT_PIVOT * scale)
-    sound = _for_all_free(batch, factored.used)
+    floors = np.where(batch.free, _TRUSTED_PIVOT * scale, np.inf)
+    step, pivots = cholesky.solve(information, floors, score, all_or_none=True)
+    evident = _for_all_free(batch, pivots > _EVIDENT_PIVOT * scale)
+    sound = _for_all_free(batch, pivots > 0)
     if not sound.all():
         fits = np.flatnonzero(~sound)
         step[:, fits], sound[fits] = _blended_step(

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 _BLOCK = 36  # axes are merged up to this size: few passes, each with a small matrix
+_NARROW = 8  # fits
 
 
 class AxisMap:
@@ -29,6 +30,7 @@ class AxisMap:
                 self._blocks[-1] = np.kron(self._blocks[-1], matrix)
             else:
                 self._blocks.append(matrix)
+        self._moves = [not np.array_equal(block, np.eye(len(block))) for block in self._blocks]
         self.size = math.prod(len(block) for block in self._blocks)
 
     def __call__(self, values: Array) -> Array:
@@ -36,11 +38,17 @@ class AxisMap:
 
     def padded(self, values: Array) -> Array:
         """The result above one row of zeros, where an index of `size` stands for "nothing"."""
-        result = np.empty((self.size + 1, values.shape[1]))
+        width = values.shape[1]
+        result = np.empty((self.size + 1, width))
         result[-1] = 0
+        if width < _NARROW:  # one product for each block, which moves its axis to the end
+            for block in self._blocks:
+                values = values.reshape(block.shape[1], -1).T @ block.T
+            result[:-1] = values.reshape(width, self.size).T
+            return result
         done = 1
-        for block in self._blocks[:-1]:
-            values = block @ values.reshape(done, block.shape[1], -1)
+        for block, moves in zip(self._blocks[:-1], self._moves, strict=False):
+            values = block @ values.reshape(done, block.shape[1], -1) if moves else values
             done *= len(block)
         last = self._blocks[-1]
         shaped = result[:-1].reshape(done, len(last), -1)

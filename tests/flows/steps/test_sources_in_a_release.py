@@ -18,7 +18,7 @@ from runs import Office, replace_in, undercount
 from undercount.data_contracts.columns.identifiers import KeyColumn
 from undercount.data_contracts.errors import InputError
 from undercount.flows.orchestration import prefect_flows, prefect_setup
-from undercount.flows.steps import versions
+from undercount.flows.steps import run, versions
 from undercount.flows.steps.audit import whole
 
 CARE = 'path = "data/{year}/care.csv"'
@@ -70,7 +70,7 @@ def test_a_database_that_is_down_is_retried_and_its_password_stays_secret(
     office, monkeypatch, caplog
 ):
     monkeypatch.setattr(prefect_flows, "RETRY_SECONDS", [0.01, 0.01])
-    plan_run, plans = prefect_flows.plan_run, []
+    plan_run, plans = run.plan_run, []
     with postgres.running() as server:
         monkeypatch.setenv("CARE_URL", server.url)
         rows_of_care(office).query("year == 2021").to_sql("care", server.url)
@@ -86,7 +86,7 @@ def test_a_database_that_is_down_is_retried_and_its_password_stays_secret(
                 server.start()
             return plan_run(*given)
 
-        monkeypatch.setattr(prefect_flows, "plan_run", up_at_the_second_try)
+        monkeypatch.setattr(run, "plan_run", up_at_the_second_try)
         assert office.run()["computed"] == [2021] and len(plans) == 2
         assert office.series(2).equals(office.series(1))
     status, why = audited(office, 2)
