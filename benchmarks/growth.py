@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 from fitting import COVARIATES, ESTIMATE, HOMELESS, LISTS
-from measuring import UNDERCOUNT, Run, scratch, shared, timed
+from measuring import UNDERCOUNT, Run, before, scratch, shared, timed
+from pipeline import make_the_database
 
 PAIRS = "shelter*benefits + benefits*care + (shelter + benefits + care)*({})"
 
@@ -50,14 +51,22 @@ def new_zealand_65_parameters() -> Run:
     return run
 
 
-def new_zealand_eight_years() -> Run:
-    """A whole `run` with the default search: 256 strata, and no intervals."""
+def new_zealand_eight_years() -> tuple[Run, Run]:
+    """A whole `run` with the default search, now and before: 256 strata, and no intervals."""
     table = shared("reference/tables/nz_years_covariates.csv").as_posix()
     study = f'name = "nz"\nyears = {list(range(2013, 2021))}\n[intervals]\nreplicates = 0\n'
     study += f'[counts]\npath = {json.dumps(table)}\nlists = ["A", "B", "C", "D"]\n'
     study += "".join(f"[covariates.cov_{name}]\nlevels = [1, 2, 3, 4]\n" for name in "ABCD")
-    with scratch() as folder:
-        (folder / "study.toml").write_text(study)
-        run = timed([UNDERCOUNT, "run", folder / "study.toml", "--json"])
-    assert len(json.loads(run.output)["computed"]) == 8
-    return run
+    runs, series, models = [], [], []
+    make_the_database()
+    for command in (UNDERCOUNT, before()):
+        with scratch() as folder:
+            (folder / "study.toml").write_text(study)
+            runs.append(timed([command, "run", folder / "study.toml"]))
+            release = folder / "out/releases/0001"
+            series.append(pd.read_csv(release / "internal/series.csv")[["estimate", "status"]])
+            years = json.loads((release / "manifest.json").read_bytes())["years"]
+            models.append([year["model"] for year in years.values()])
+    assert len(models[0]) == 8 and models[0] == models[1]
+    pd.testing.assert_frame_equal(*series, rtol=1e-6, atol=1e-6)
+    return runs[0], runs[1]

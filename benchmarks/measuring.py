@@ -14,6 +14,7 @@ from pathlib import Path
 import psutil
 
 UNDERCOUNT = str(Path(sys.executable).with_name("undercount"))
+BEFORE = "d8d08bccd37ceee861483d89d6a844d864a471b4"  # version 0.1.0
 # As at the start: a Dask cluster in this process adds settings that would slow the baseline.
 _INHERITED = {name: value for name, value in os.environ.items() if "PREFECT" not in name}
 
@@ -34,6 +35,23 @@ def shared(relative: str) -> Path:
     if not folder:
         raise Skipped("UNDERCOUNT_SHARED does not name the folder with the reference tables")
     return Path(folder).resolve() / relative
+
+
+@cache
+def before() -> str:
+    """The `undercount` command of the commit BEFORE, installed from git beside this one."""
+    root, uv = Path(__file__).parents[1], Path(sys.executable).with_name("uv")
+    folder = Path(sys.prefix) / "before"
+    if not (folder / "bin/undercount").exists():
+        lock = subprocess.run(
+            ["git", "show", f"{BEFORE}:requirements.lock"], cwd=root, capture_output=True
+        )
+        if lock.returncode:
+            raise Skipped(f"this clone lacks commit {BEFORE[:7]}")
+        subprocess.run([uv, "venv", "-q", "--clear", "-p", sys.executable, folder], check=True)
+        install = [uv, "pip", "install", "-q", "--compile-bytecode", "-p", folder, "-r", "-"]
+        subprocess.run([*install, f"git+{root.as_uri()}@{BEFORE}"], input=lock.stdout, check=True)
+    return str(folder / "bin/undercount")
 
 
 def timed(command: Sequence[str | Path], cwd: Path | None = None, times: int = 1) -> Run:

@@ -1,6 +1,7 @@
 """Whole runs: the demo beside an empty Prefect flow, growth in years, and what Dask costs."""
 
 import filecmp
+import json
 import sys
 from functools import cache
 from importlib.util import find_spec
@@ -18,21 +19,39 @@ with prefect_setup.connected(): pass
 
 
 @cache
-def _make_the_database() -> None:
+def make_the_database() -> None:
     """Only a machine's first run pays for this, so no timed run does."""
     timed([sys.executable, "-c", START_SERVER])
 
 
-def demo() -> tuple[Run, Run]:
-    _make_the_database()
+@cache
+def _empty_flow() -> Run:
+    make_the_database()
     with scratch() as folder:
         (folder / "empty.py").write_text(EMPTY_FLOW)
-        empty = timed([sys.executable, "empty.py"], folder, times=3)
-        return timed([UNDERCOUNT, "demo"], folder), empty
+        return timed([sys.executable, "empty.py"], folder, times=3)
+
+
+@cache
+def _demo_and_again() -> tuple[Run, Run]:
+    make_the_database()
+    with scratch() as folder:
+        first = timed([UNDERCOUNT, "demo"], folder)
+        again = timed([UNDERCOUNT, "run", "demo", "--json"], folder, times=3)
+    assert json.loads(again.output)["computed"] == []
+    return first, again
+
+
+def demo() -> tuple[Run, Run]:
+    return _demo_and_again()[0], _empty_flow()
+
+
+def nothing_to_do() -> tuple[Run, Run]:
+    return _demo_and_again()[1], _empty_flow()
 
 
 def years() -> tuple[Run, Run]:
-    _make_the_database()
+    make_the_database()
     runs = []
     for count in (120, 12):
         with scratch() as folder:
@@ -50,7 +69,7 @@ def on_dask(years: int, intervals: str) -> tuple[Run, Run]:
         raise Skipped('the extra "dask" is not installed')
     from distributed import LocalCluster
 
-    _make_the_database()
+    make_the_database()
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )

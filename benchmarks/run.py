@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import estimator_growth
 import fitting
 import growth
 import linking
@@ -33,14 +34,15 @@ class Row:
 
 SECTIONS = {
     "speed": [
-        Row("one-year", fitting.one_year_in_process, faster=30),
+        Row("one-year", fitting.one_year_in_process, faster=50),
         Row("one-year-command", fitting.one_year_as_a_command, faster=8),
-        Row("reselect", fitting.reselect, faster=50),
+        Row("reselect", fitting.reselect, faster=200),
         Row("every-model", fitting.every_model, faster=10),
         Row("paper", fitting.the_papers_simulations, faster=300),
         Row("linking", linking.beside_a_bare_query, longer=2, peak_bytes=2e9),
         Row("postgresql", linking.from_postgresql, longer=2, peak_bytes=8e8),
-        Row("demo", pipeline.demo, longer=4),
+        Row("demo", pipeline.demo, longer=2.5),
+        Row("nothing-to-do", pipeline.nothing_to_do, longer=0.25),
         Row("carried", series.twelve_demo_years, longer=1),
         Row("help", fitting.show_help, longer=1),
     ],
@@ -56,9 +58,21 @@ SECTIONS = {
         Row("strata", growth.strata),
         Row("replicates", growth.replicates, longer=10),
     ],
+    "estimator-growth": [
+        Row(f"{name}-{what}", partial(estimator_growth.ten_times, name, what))
+        for name, ways in {
+            "carried": ("years", "strata", "patterns"),
+            "carried_all_years": ("years",),
+            "averaged": ("strata", "patterns"),
+            "mth_chao": ("strata", "patterns"),
+            "graph_average": ("strata",),
+            "latent_class": ("strata", "patterns"),
+        }.items()
+        for what in ways
+    ],
     "large": [
         Row("nz-65-parameters", lambda: (growth.new_zealand_65_parameters(), None)),
-        Row("nz-eight-years", lambda: (growth.new_zealand_eight_years(), None)),
+        Row("nz-eight-years", growth.new_zealand_eight_years, faster=5),
     ],
     "dask": [
         Row("dask-tiny", partial(pipeline.on_dask, 1, "replicates = 20")),

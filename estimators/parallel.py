@@ -12,6 +12,8 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from undercount.estimators.errors import InvalidInput
+
 Workers = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 Progress = Callable[[str, int, int], None]
 
@@ -62,19 +64,38 @@ def local(function: Callable[[Any], Any], batches: Sequence[Any]) -> Iterator[An
         yield function(batch)
         left = len(batches) - done
         if left > 1 and (time.perf_counter() - began) / done * left > _WORTH_PROCESSES:
-            from joblib import Parallel, delayed
-
-            # Without max_nbytes=None, joblib would write large arrays to a shared folder.
-            pool = Parallel(
-                n_jobs=-1,
-                return_as="generator",
-                batch_size=1,
-                max_nbytes=None,
-                initializer=_end_with,
-                initargs=(os.getpid(),),
-            )
-            yield from pool(delayed(function)(batch) for batch in batches[done:])
+            yield from on_cores(function, batches[done:])
             return
+
+
+def on_cores(function: Callable[[Any], Any], batches: Sequence[Any]) -> Iterator[Any]:
+    """Start at once, in a process for each core. Threads that call this share the processes."""
+    from joblib import Parallel, delayed
+
+    # Without max_nbytes=None, joblib would write large arrays to a shared folder.
+    pool = Parallel(
+        n_jobs=-1,
+        return_as="generator",
+        batch_size=1,
+        max_nbytes=None,
+        initializer=_end_with,
+        initargs=(os.getpid(),),
+    )
+    return map(_or_raised, pool(delayed(_or_refusal)(function, batch) for batch in batches))
+
+
+def _or_refusal(function: Callable[[Any], Any], batch: Any) -> Any:
+    """On an error, joblib ends its processes, and with them the work of other threads."""
+    try:
+        return function(batch)
+    except InvalidInput as refusal:
+        return refusal
+
+
+def _or_raised(result: Any) -> Any:
+    if isinstance(result, InvalidInput):
+        raise result
+    return result
 
 
 def _end_with(parent: int) -> None:

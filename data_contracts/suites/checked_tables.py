@@ -6,6 +6,7 @@ infinite and never null.
 """
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -156,14 +157,17 @@ def _patterns(frame: pd.DataFrame, lists: Names) -> pd.Series:
     return pd.Series(["".join(row) for row in digits], index=frame.index, dtype="str")
 
 
-def _excess(values: pd.Series | float, limits: pd.Series) -> pd.Series:
+def _excess(values: Any, limits: Any) -> Any:
     """How far values pass their limits, relative to their size; null where either is."""
     return (values - limits) / np.maximum(np.abs(values), 1)
 
 
-def _gaps(left: pd.Series, right: pd.Series) -> pd.DataFrame:
-    gap = _excess(left.astype(float), right.astype(float)).abs()
-    return pd.DataFrame({"gap": gap.fillna(np.inf).to_numpy()})
+def _gaps(left: pd.Series | np.ndarray, right: pd.Series | np.ndarray) -> pd.DataFrame:
+    if isinstance(left, pd.Series) and isinstance(right, pd.Series):
+        left, right = left.align(right)
+    with np.errstate(invalid="ignore"):
+        gap = np.abs(_excess(np.asarray(left, float), np.asarray(right, float)))
+    return pd.DataFrame({"gap": np.where(np.isnan(gap), np.inf, gap)})
 
 
 def _breakdown_of_rows(frame: pd.DataFrame, covariates: Names) -> list[tuple[str, ...]]:
@@ -186,11 +190,18 @@ def _sum_gaps(parts: pd.DataFrame, wholes: pd.DataFrame, by: Names) -> pd.DataFr
 
     An estimator that does not give these parts has nothing to add up.
     """
-    partial = parts["estimator"][parts["status"] == NOT_GIVEN]
-    parts, wholes = (rows[~rows["estimator"].isin(partial)] for rows in (parts, wholes))
-    keys = ["estimator", *by]
-    sums = parts.groupby(keys)[ADDITIVE].sum(skipna=False)
-    both = sums.align(wholes.set_index(keys)[ADDITIVE], axis=0)
-    summed, stated = (pd.Series(side.to_numpy(dtype=float).ravel()) for side in both)
-    either = summed.notna() | stated.notna()
+    partial = set(parts["estimator"][parts["status"] == NOT_GIVEN])
+    sides = []
+    for rows in (parts, wholes):
+        sums: dict[tuple[str, ...], np.ndarray] = {}
+        keys = zip(*(rows[name].tolist() for name in ("estimator", *by)), strict=True)
+        values = np.column_stack([rows[name].to_numpy(dtype=float) for name in ADDITIVE])
+        for key, own in zip(keys, values, strict=True):
+            if key[0] not in partial:
+                # Of a whole that stands twice, the sum is wrong too.
+                sums[key] = sums[key] + own if key in sums else own
+        sides.append(sums)
+    lacking, every = np.full(len(ADDITIVE), np.nan), sides[0] | sides[1]
+    summed, stated = (np.ravel([side.get(key, lacking) for key in every]) for side in sides)
+    either = ~(np.isnan(summed) & np.isnan(stated))
     return _gaps(summed[either], stated[either])

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 NamedTerm = tuple[str, ...]  # the names of its variables
@@ -10,6 +11,11 @@ NamedTerm = tuple[str, ...]  # the names of its variables
 
 def spell(term: Sequence[str]) -> str:
     """As in `A:B`. Backticks guard a name that is no plain word."""
+    return _spelled(tuple(term))
+
+
+@lru_cache(4096)
+def _spelled(term: NamedTerm) -> str:
     return ":".join(name if name.isidentifier() else f"`{name}`" for name in term)
 
 

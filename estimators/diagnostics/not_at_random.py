@@ -20,7 +20,7 @@ from undercount.estimators.uncertainty.given_the_model import standard_errors
 RATIOS = (0.5, 2.0)
 LARGE = 0.1  # a move that is this share of a margin, and passes its interval, gets a warning
 MOST_LEVELS = 20  # of each covariate, the largest
-_TOLERANCE = 1e-6  # on a ratio that had to be brought within what is possible
+_TOLERANCE = 1e-4  # on a ratio that had to be brought within what is possible
 _MOST_ROUNDS = 50
 _AT_ONCE = 1_000_000  # cells times suppositions
 
@@ -59,7 +59,7 @@ def warnings(moves: pd.DataFrame, level: float) -> Iterator[str]:
         worst = large.loc[large["change"].abs().idxmax()]
         where = worst["margin"].replace("=", " ").replace(";", ", ")
         yield (
-            f"Unknown values are taken to be missing at random, which the data cannot show. If "
+            "Unknown values are taken to be missing at random. If "
             f"{worst['covariate']} {worst['level']} is {'twice' if worst['ratio'] > 1 else 'half'} "
             f"as likely to be unknown, {'the total' if where == TOTAL else where} moves by "
             f"{worst['change']:+.0%}. Ask the registers' keepers why values are unknown."
@@ -112,17 +112,20 @@ def _sizes(choice: Choice, supposed: list[Supposition]) -> Array:
         share = ratio(full.by_pattern(completed * at_level), people)
         return np.where(at_level, _possible(ratios, share, unknown).repeat(grid.strata, axis=0), 1)
 
-    fits, tables = found.data.imputation or found.ml, np.zeros(len(supposed), int)
-    model, tilt = fits.models, tilt_for(found.completed)
+    usual, tilt = found.data.imputation or found.ml, tilt_for(found.completed)
+    fits, unsettled = usual.take(np.zeros(len(supposed), int)), np.arange(len(supposed))
     for _ in range(_MOST_ROUNDS):
         # A group that has the covariate lies at one level, so the tilt does not move its people.
-        start, before = fits.warm_start(groups), tilt
-        fits = fit(design, groups, counts, model, tables=tables, start=start, tilt=tilt)
+        start, own = fits.take(unsettled).warm_start(groups), tilt[:, unsettled]
+        tables = np.zeros(len(unsettled), int)
+        again = fit(design, groups, counts, usual.models, tables=tables, start=start, tilt=own)
+        fits = fits.updated(unsettled, again)
         completed = groups.complete(counts, fits.fitted(design) * tilt)
-        tilt = tilt_for(completed)
-        settled = (np.abs(tilt - before) <= _TOLERANCE).all(axis=0) & fits.completes
-        if (settled | ~fits.completes).all():
+        wanted = tilt_for(completed)
+        settled = (np.abs(wanted - tilt) <= _TOLERANCE).all(axis=0) & fits.completes
+        if not len(unsettled := np.flatnonzero(~settled & fits.completes)):
             break
+        tilt[:, unsettled] = wanted[:, unsettled]
     if found.data.imputation:
         fits = fit(design, full, completed, found.ml.models)
     return np.where(settled & fits.admissible, grid.by_stratum(completed) + fits.missed, np.nan)

@@ -38,7 +38,7 @@ class FitBatch:
     support: Array  # (cells, fits)
     free: Array  # (columns, fits): those that are linearly independent on the support
     offset: Array | float = 0.0  # (cells, fits or 1): added to log μ
-    tilt: Array | None = None  # (cells, fits): partial groups belong to cells in proportion to μ·tilt
+    tilt: Array | None = None  # (cells, fits): partial groups are shared out by μ·tilt
 
     def tilted(self, fitted: Array) -> Array:
         return fitted if self.tilt is None else fitted * self.tilt

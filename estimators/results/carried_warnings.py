@@ -68,10 +68,9 @@ def _disagreement(year: CarriedYear, name: str) -> Iterator[str]:
     if abs(distance := figures.disagreement[0]) > DISAGREEMENT:
         yield (
             f"The year's own fit gives a total of {people + year.own.missed[0]:,.0f} and {name} "
-            f"{figures.fit.estimate[0, 0]:,.0f}, which is {abs(distance):.1f} standard errors "
-            "apart. Chance gives 2 or more in one year of twenty. So does a jump of all pairs of "
-            f"lists, which {name} reads as a change in the population. If the registers or their "
-            "linking changed, add the year to `restart`."
+            f"{figures.fit.estimate[0, 0]:,.0f}, {abs(distance):.1f} standard errors apart. That is "
+            "chance, or a jump of all pairs of lists. If the registers or their linking changed, "
+            "add the year to `restart`."
         )
 
 
@@ -82,8 +81,8 @@ def _unshown(year: CarriedYear, name: str) -> Iterator[str]:
         yield (
             f"The years behind {name} hardly show "
             f"{listed(map(year.model.name, dict.fromkeys(terms)), ', ')}, so its figures lean on "
-            "the starting assumption of little dependence. The intervals allow for that. More "
-            "years, fewer levels or a formula without the term would narrow them."
+            "the starting assumption, as the intervals show. More years, fewer levels or a formula "
+            "without the term would narrow them."
         )
 
 

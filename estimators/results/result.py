@@ -99,6 +99,10 @@ class Result:
     @property
     def totals(self) -> pd.DataFrame:
         """The rows of `estimates` for the whole population."""
+        return self._totals.copy()
+
+    @cached_property
+    def _totals(self) -> pd.DataFrame:
         covariates = list(self.facts.covariates)
         rows = self.estimates[(self.estimates[covariates] == TOTAL).all(axis=1)]
         return rows.drop(columns=covariates).reset_index(drop=True)

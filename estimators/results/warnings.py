@@ -83,8 +83,8 @@ def _existence(result: Result) -> Iterator[str]:
     if caveats.resting_on_a_correction(summary):
         yield (
             "Maximum likelihood has no estimate for this model, so the figures of "
-            f"{', '.join(working)} can rest on a correction alone, and their intervals may be far "
-            "too narrow. Publish them only with that caveat, as a release's public files do."
+            f"{', '.join(working)} can rest on a correction alone, with intervals far too narrow. "
+            "Publish them only with that caveat."
         )
     without_interval = result.totals["estimator"][result.totals["interval"] == "none"]
     if summary.replicates and without_interval.isin(working).any():
@@ -104,8 +104,7 @@ def _fewer_than_known(result: Result) -> Iterator[str]:
         yield (
             f"The table holds {known:,.0f} people with those on no list, which is more than the "
             f"total of {', '.join(low['estimator'])} ({low['estimate'].min():,.0f}). The lists "
-            "depend on each other, or some people cannot be on them. Add the list that the others "
-            "came from, if there is one."
+            "depend on each other, or cannot reach everyone. Add the list that the others came from."
         )
 
 
@@ -124,9 +123,9 @@ def _nobody_missed(result: Result) -> Iterator[str]:
 def _blind(result: Result) -> Iterator[str]:
     if result.facts.blind_terms and result.estimates["estimate"].notna().any():
         yield (
-            f"No record shows {listed(result.facts.blind_terms, ', ')} directly, because on "
-            "one side of the list the covariate is always unknown. Such a term is inferred from "
-            "the others, and margins can hang on it. Fix a model without it, or use impute_with."
+            f"No record shows {listed(result.facts.blind_terms, ', ')} directly: on "
+            "one side of the list the covariate is always unknown. Margins can hang on it. Fix a "
+            "model without it, or use impute_with."
         )
 
 
@@ -188,14 +187,13 @@ def _fit(result: Result) -> Iterator[str]:
     if _fits_poorly(result):
         worst = result.residuals.loc[result.residuals["residual"].abs().idxmax()]
         sparse = result.residuals["expected"].median() < 5
-        rough = " Most groups are small, which makes this test rough." if sparse else ""
+        rough = " Small groups make this test rough." if sparse else ""
         stratum = f", {_where(result, worst)}" if result.facts.covariates else ""
         yield (
             f"The model fits poorly: deviance {fit.deviance:,.1f} on {fit.df:,} df. "
             f"The largest residual is for {_pattern(result, worst)}{stratum}: "
             f"{worst['count']:,.0f} seen and {worst['expected']:,.1f} expected. Check the "
-            "linkage, and allow more terms (max_order, or the formula) as far as the model keeps "
-            f"an estimate.{rough}"
+            f"linkage, or allow more terms (max_order, or the formula).{rough}"
         )
 
 
@@ -207,7 +205,7 @@ def _spread(result: Result) -> Iterator[str]:
             f"{spread.models} models fit about equally well, with totals from "
             f"{spread.lowest:,.0f} to {spread.highest:,.0f}: further apart than the interval "
             f"is wide ({width:,.0f}). {'Publish' if reselected else 'Set reselect, or publish'} "
-            "the figure with that caveat, as a release's public files do."
+            "the figure with that caveat."
         )
 
 
@@ -268,10 +266,11 @@ def _overlaps(result: Result) -> Iterator[str]:
         if len(thin):
             patterns = cells.drop_duplicates(lists)
             named = listed(_pattern(result, row) for _, row in patterns.iterrows())
-            where = f" in {len(thin):,} strata: {_places(result, thin, 12)}" if covariates else ""
+            several = f"{len(thin):,} strata, such as " * (len(thin) > 1)
+            where = f" in {several}{_where(result, thin.iloc[0])}" if covariates else ""
             yield (
                 f"The overlap that {_CORRECTED} corrects ({named}) holds under one person{where}. "
-                f"The correction outweighs the data there. {_other_estimator(result)}"
+                f"{_other_estimator(result)}"
             )
 
 

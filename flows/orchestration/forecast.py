@@ -31,9 +31,8 @@ def forecasting(
             settled = True
             say(
                 f"Repeating the search in {replicates:,} replicates will take about "
-                f"{seconds / 60:,.0f} minutes or more. Finished years are kept if you stop. It is "
-                "quicker with fewer `replicates`, with --dask, or with `reselect = false`, whose "
-                "intervals can be too narrow. The estimator `carried` needs no replicates."
+                f"{seconds / 60:,.0f} minutes or more. Quicker are fewer `replicates`, --dask, "
+                "`carried`, or `reselect = false`, whose intervals can be too narrow."
             )
 
     return watch

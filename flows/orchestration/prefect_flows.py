@@ -11,10 +11,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext, suppress
 from contextvars import copy_context
 from functools import partial
+from math import prod
 from pathlib import Path
 from typing import Any
 
 import httpx
+from joblib import cpu_count
 from joblib.externals.loky import get_reusable_executor
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
@@ -24,7 +26,7 @@ from prefect.states import State
 
 from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.suites.validate import BrokenContract
-from undercount.estimators.parallel import Workers
+from undercount.estimators.parallel import Workers, on_cores
 from undercount.flows.orchestration import artifacts, notifications, prefect_setup
 from undercount.flows.orchestration.dask_workers import dask_workers
 from undercount.flows.orchestration.forecast import forecasting
@@ -37,7 +39,8 @@ from undercount.flows.steps.project import Project
 from undercount.flows.steps.run import Outcome, YearRun
 
 RETRY_SECONDS = [5.0, 60.0]
-YEARS_AT_ONCE = 8  # on a cluster; a single machine is kept busy by one
+YEARS_AT_ONCE = 8
+WORTH_PROCESSES = 2000  # cells in all years together
 
 
 def _named_at_first() -> str:
@@ -98,7 +101,7 @@ def study_flow(
         raise
     finally:
         # Under `serve`, idle worker processes would hold up the next run for five minutes.
-        get_reusable_executor(reuse=True).shutdown(kill_workers=True)
+        _end_processes()
     prefect_setup.listener.get().outcome = outcome
     return reporter.ended(project, outcome)
 
@@ -146,6 +149,9 @@ def _compute(
     stage, report = partial(_stage, reporter), prefect_setup.listener.get().progress
     if project.options.reselect and not workers:
         report = forecasting(report, project.options.replicates, len(years), reporter.warn)
+    at_once = YEARS_AT_ONCE
+    if not workers and _side_by_side(project, years):
+        workers, at_once = on_cores, min(cpu_count() + 1, at_once)
 
     def named() -> str:
         return f"{project.study.name} {flow_run.parameters['year']}"
@@ -159,15 +165,30 @@ def _compute(
         stage("estimate", lambda: stages.estimate(choice))
 
     report("years", 0, len(years))
-    pool = ThreadPoolExecutor(YEARS_AT_ONCE)
+    pool = ThreadPoolExecutor(at_once)
     try:
         contexts = [copy_context() for _ in years]
         spread: Callable[..., Any] = pool.map if workers else map
         finished = spread(lambda context, year: context.run(year_flow, year), contexts, years)
         for done, _ in enumerate(finished, start=1):
             report("years", done, len(years))
+    except KeyboardInterrupt:
+        _end_processes()  # or the years at work would finish their stages first
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _side_by_side(project: Project, years: list[int]) -> bool:
+    """With `reselect`, one year keeps every core busy."""
+    study = project.study
+    cells = 2 ** len(study.lists) * prod(map(len, study.levels.values()))
+    large = len(years) > 1 and len(years) * cells >= WORTH_PROCESSES
+    return large and cpu_count() > 1 and not project.options.reselect
+
+
+def _end_processes() -> None:
+    get_reusable_executor(reuse=True).shutdown(kill_workers=True)
 
 
 def _name_the_run(name: str) -> None:

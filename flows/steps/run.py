@@ -11,7 +11,7 @@ from pathlib import Path
 from undercount.data_contracts.errors import InputError
 from undercount.data_contracts.study.study import Study
 from undercount.estimators.analysis.single import Choice, InParts
-from undercount.estimators.parallel import Progress, Workers, local
+from undercount.estimators.parallel import Progress, Workers, in_turn, on_cores
 from undercount.estimators.tables.count_table import CountTable
 from undercount.flows.steps import interrupts, tables
 from undercount.flows.steps.attention import attention_to
@@ -191,7 +191,7 @@ def publish(
         made = {"contracts": contracts, "revisions": revisions, "exposed": exposures(content)}
         manifest = manifest.model_copy(update=made)
         content = tables.with_revisions(content, manifest, draft)
-        write_reports(content, manifest.provenance(), draft, local)
+        write_reports(content, manifest.provenance(), draft, on_cores if years[3:] else in_turn)
         warnings.extend(exposure_warnings(manifest.exposed))
         interrupts.check()
         attention = [*plan.alarms, *attention_to(content, manifest, jumps)]

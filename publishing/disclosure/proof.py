@@ -83,8 +83,8 @@ def exposure_warnings(exposed: Sequence[Exposure]) -> list[str]:
     """They name no group, since that would say which are the small ones."""
     return [
         f"{year}: {count:,} of the suppressed figures can be worked out, exactly or nearly, with "
-        "earlier releases, and nothing can prevent that any more. "
-        "This warning stays until `undercount approve --accept-disclosure` accepts it."
+        "earlier releases. Nothing can prevent that any more: judge the harm, and use "
+        "`undercount approve --accept-disclosure`."
         for year, count in Counter(each.year for each in exposed).items()
     ]
 

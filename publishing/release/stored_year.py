@@ -121,7 +121,7 @@ def read_frame(path: Path, kinds: Mapping[str, str], others: str = "float64") ->
         cells[cells == ""] = np.nan
         columns = zip(header, cells.T, strict=True)
         return pd.DataFrame({name: _typed(own, kinds.get(name, others)) for name, own in columns})
-    except (FileNotFoundError, ValueError, TypeError, csv.Error) as error:
+    except (FileNotFoundError, ValueError, TypeError, OverflowError, csv.Error) as error:
         raise _damaged(path, error) from None
 
 
@@ -165,10 +165,12 @@ def _typed(cells: np.ndarray, kind: str) -> Any:
     """Python's own `float` reads every digit back, which not every parser of pandas does."""
     if kind == "float64":
         return cells.astype(float)
-    series = pd.Series(cells, dtype="str")
+    if kind == "int64":
+        return cells.astype(np.int64)
     if kind in ("bool", "boolean"):
-        series = series.map({"True": True, "False": False})
-    return series.astype(kind)
+        return pd.Series(cells, dtype="str").map({"True": True, "False": False}).astype(kind)
+    texts = pd.array(cells, dtype="str")
+    return texts if kind == "str" else texts.astype(kind)
 
 
 def _damaged(path: Path, error: Exception) -> ReleaseError:

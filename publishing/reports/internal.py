@@ -22,11 +22,11 @@ Workers = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 def write_internal_report(
     content: Content,
     provenance: Mapping[str, Any],
-    pictures: Sequence[Image],
+    draw_total: Callable[[], Sequence[Image]],
     path: Path,
     workers: Workers = map,
 ) -> None:
-    """`pictures` show the public total."""
+    """`draw_total` gives the pictures of the public total, while the workers draw the years."""
     changes = {
         (row["year"], internal_format.group(row, content.covariates)): row
         for row in content.changes.to_dict("records")
@@ -40,7 +40,8 @@ def write_internal_report(
         )
         for stored in reversed(content.years)
     }
-    drawn = dict(zip(years, workers(YearSections.sections, list(years.values())), strict=True))
+    drawing = workers(YearSections.sections, list(years.values()))
+    pictures, drawn = draw_total(), dict(zip(years, drawing, strict=True))
     plain = {key: each for key, each in provenance.items() if not isinstance(each, Mapping | list)}
     records = provenance.get("years", {})
     write_page(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +28,8 @@ def write_reports(
 
     Drawing the years takes most of the time. `workers` maps over them, and may use other processes.
     """
-    total = write_public_report(content, folder / "public")
-    write_internal_report(content, provenance, total, folder / "internal" / "report.html", workers)
+    public = partial(write_public_report, content, folder / "public")
+    write_internal_report(content, provenance, public, folder / "internal" / "report.html", workers)
 
 
 def write_table_report(frames: Mapping[str, pd.DataFrame], summary: Summary, path: Path) -> None:

@@ -154,8 +154,13 @@ def test_strata_with_a_thin_overlap_are_named(homeless):
     cells = homeless.imputed.query("shelter == 1 and benefits == 0 and care == 1 and completed < 1")
     (warning,) = said(homeless, "holds under one person")
     assert f"(shelter and care only) holds under one person in {len(cells)} strata" in warning
-    for row in cells.itertuples():
-        assert f"sex {row.sex}, age {row.age}, place {row.place}, origin {row.origin}" in warning
+    row = cells.iloc[0]
+    assert f"sex {row.sex}, age {row.age}, place {row.place}, origin {row.origin}" in warning
+    assert (homeless.corrections["completed"] < 1).sum() == len(cells)
+
+
+def test_each_warning_fits_two_lines(homeless):
+    assert len(homeless.warnings) >= 3 and max(map(len, homeless.warnings)) <= 200
 
 
 def test_regularity_for_two_lists():

@@ -84,7 +84,7 @@ def test_terms_that_came_and_went_and_a_broken_contract(tmp_path):
         for year, model in ((2019, "A*B + C"), (2020, "A*B + B*C"))
     ]
     rule = {"stage": "link", "rule": "Sums hold", "passed": False, "checked": 3, "violations": 1}
-    write_internal_report(content_of(years), {"contracts": [rule]}, [], tmp_path / "report.html")
+    write_internal_report(content_of(years), {"contracts": [rule]}, list, tmp_path / "report.html")
     text = words(tmp_path / "report.html")
     assert "A:B in the model ● in the model ● B:C not in it · in the model ●" in text
     assert "Contracts: 1 rule, 1 broken" in text
@@ -97,8 +97,8 @@ def test_other_processes_draw_the_same_report(tmp_path):
             return list(pool.map(function, years))
 
     content = made_up_content(LEVELS, {2019: [400, 300], 2020: [450, 320]})
-    write_internal_report(content, {}, [], tmp_path / "here.html")
-    write_internal_report(content, {}, [], tmp_path / "there.html", elsewhere)
+    write_internal_report(content, {}, list, tmp_path / "here.html")
+    write_internal_report(content, {}, list, tmp_path / "there.html", elsewhere)
     assert (tmp_path / "here.html").read_bytes() == (tmp_path / "there.html").read_bytes()
 
 
