@@ -68,9 +68,9 @@ def _disagreement(year: CarriedYear, name: str) -> Iterator[str]:
     if abs(distance := figures.disagreement[0]) > DISAGREEMENT:
         yield (
             f"The year's own fit gives a total of {people + year.own.missed[0]:,.0f} and {name} "
-            f"{figures.fit.estimate[0, 0]:,.0f}, {abs(distance):.1f} standard errors apart. That is "
-            "chance, or a jump of all pairs of lists. If the registers or their linking changed, "
-            "add the year to `restart`."
+            f"{figures.fit.estimate[0, 0]:,.0f}, {abs(distance):.1f} standard errors apart. "
+            "That is chance, or a jump of all pairs of lists. If the registers or their linking "
+            "changed, add the year to `restart`."
         )
 
 

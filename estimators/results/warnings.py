@@ -104,7 +104,8 @@ def _fewer_than_known(result: Result) -> Iterator[str]:
         yield (
             f"The table holds {known:,.0f} people with those on no list, which is more than the "
             f"total of {', '.join(low['estimator'])} ({low['estimate'].min():,.0f}). The lists "
-            "depend on each other, or cannot reach everyone. Add the list that the others came from."
+            "depend on each other, or cannot reach everyone. Add the list that the others came "
+            "from."
         )
 
 
