@@ -10,7 +10,7 @@ import pytest
 SLOW = (
     *("flows/orchestration/", "flows/steps/", "test_in_browser", "test_against_r", "test_fuzzing"),
     *("test_against_plain_python", "test_existence", "test_intervals", "test_simulate_command"),
-    *("test_confidentiality", "test_typed_formats", "reports/test_public"),
+    *("test_confidentiality", "test_typed_formats", "reports/test_public", "test_tutorial"),
 )
 
 

@@ -240,3 +240,9 @@ def test_its_plots(series, tmp_path):
     assert len(series.plot().axes[0].lines) == 2
     panels = series.plot_odds_ratios().axes
     assert [list(axes.lines[-1].get_xdata()) for axes in panels] == [[], [2018], []]
+
+
+def test_too_many_coefficients_are_refused_before_any_fit():
+    towns = pd.DataFrame({"town": [f"t{number}" for number in range(340)]})
+    with pytest.raises(InvalidInput, match="to carry between years: 1,020, and the limit is 1,000"):
+        series_of(TABLE.head(20).merge(towns, how="cross"), covariates=["town"])

@@ -47,6 +47,17 @@ def test_a_draft_says_so(office, heard):
     assert "Release 2 waits for approval" in heard[0]
 
 
+def test_a_run_with_nothing_to_do_needs_no_flow_to_tell_of_a_draft(office, heard, monkeypatch):
+    office.edit("round_to = 1", "approval = true\nround_to = 10")
+    with monkeypatch.context() as unheard:
+        unheard.delenv("UNDERCOUNT_NOTIFY")
+        office.run()
+    monkeypatch.setattr(prefect_setup, "connected", None)
+    assert office.run()["computed"] == []
+    (mail,) = heard
+    assert "Release 2 waits for approval" in mail
+
+
 def test_an_overdue_year_is_told_once_a_day(office, heard):
     office.edit("[2019, 2020, 2021]", '{ from = 2019, to = 2022 }\ndue = "{year+1}-06-30"')
     for _ in range(2):

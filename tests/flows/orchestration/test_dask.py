@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from importlib import resources
 
 import pytest
-from runs import IDENTIFIER, background, figures, free_port, wait_for
+from runs import IDENTIFIER, background, contents, figures, free_port, undercount, wait_for
 
 from undercount.data_contracts.errors import InputError
 from undercount.flows.orchestration import dask_workers
@@ -16,6 +16,18 @@ from undercount.flows.steps import versions
 distributed = pytest.importorskip("distributed")
 
 LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+SERIES = """
+replicates = 40
+[model]
+estimators = ["ml", "carried"]
+[intervals]
+replicates = 20
+[scenarios.small]
+population = 5000
+inclusion = { A = 0.4, B = 0.3, C = 0.3 }
+first_year = 2001
+last_year = 2004
+"""
 
 
 class Cluster:
@@ -75,6 +87,32 @@ def test_a_cluster_gives_the_same_release_though_a_worker_is_killed(office, dask
     assert figures(office.release(1)) == wanted
     assert len(sent) >= 3 * (2 + 3)  # for each year imputation, search, and batches of replicates
     assert not any(IDENTIFIER.search(message) for message in sent)
+
+
+@pytest.mark.usefixtures("without_reports")
+def test_chains_and_simulated_series_have_the_same_digits_on_a_cluster(
+    office, dask, tmp_path, monkeypatch
+):
+    dask.add_workers(2)
+    sent, submit = [], distributed.Client.submit
+
+    def watched(client, work, *arguments, **keys):
+        sent.append(distributed.protocol.pickle.dumps((work, arguments)))
+        return submit(client, work, *arguments, **keys)
+
+    monkeypatch.setattr(distributed.Client, "submit", watched)
+    office.edit('["ml", "chapman"]', '["ml", "latent_class"]\nchains = 64\nsweeps = 20')
+    (tmp_path / "series.toml").write_text(SERIES)
+    found = []
+    for number, where in enumerate([(), ("--dask", dask.address)], start=2):
+        office.run("--year", 2020, *where)
+        out = tmp_path / f"simulated {number}"
+        assert undercount("simulate", tmp_path / "series.toml", "--out", out, *where).status == 0
+        found.append(contents(office.release(number), "internal/2020/*") | contents(out, "*.csv"))
+    assert found[0] == found[1]
+    assert {"internal/2020/draws.csv", "series.csv"} < set(found[0])
+    for work in (b"latent_classes", b"simulation.series"):
+        assert sum(work in message for message in sent) > 1
 
 
 def test_workers_on_another_version_are_refused(office, dask, tmp_path):

@@ -2,12 +2,13 @@
 
 import hashlib
 import json
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 from reference import expected, shared_path
-from runs import Office, contents, undercount
+from runs import Office, contents, figures, undercount
 
 from undercount.data_contracts.suites import validate
 
@@ -162,6 +163,19 @@ def test_a_year_outside_the_study_is_refused(office):
     assert "--year 2018 is not among" in office.refusal("--year", 2018)
 
 
+@pytest.mark.usefixtures("without_reports")
+def test_years_side_by_side_have_the_digits_of_years_in_turn(first_release, tmp_path, monkeypatch):
+    from undercount.flows.orchestration import prefect_flows
+
+    spread = mock.Mock(wraps=prefect_flows.on_cores)
+    monkeypatch.setattr(prefect_flows, "on_cores", spread)
+    monkeypatch.setattr(prefect_flows, "_side_by_side", lambda *_: True)
+    office = Office.create(tmp_path / "office")
+    office.run()
+    assert spread.called
+    assert figures(office.release(1)) == figures(first_release.release(1))
+
+
 def test_the_demo_runs_and_lands_near_the_truth(tmp_path):
     said = undercount("demo", tmp_path)
     assert said.status == 0
@@ -169,6 +183,7 @@ def test_the_demo_runs_and_lands_near_the_truth(tmp_path):
     lines = said.out.splitlines()
     assert lines[-1].endswith(str(office.release(1)))
     assert len(lines) < 20
+    assert "Warning" not in said.out
     table = [line.replace(",", "").split() for line in lines if line[:4].isdecimal()]
     assert [int(row[0]) for row in table] == [*range(2009, 2019), 2020, 2021]
     observed, truth, ml = np.array([row[1:4] for row in table], dtype=float).T

@@ -1,4 +1,7 @@
+import itertools
+
 import numpy as np
+import pandas as pd
 import pytest
 import reference
 from fitting import counts, point, variables
@@ -6,6 +9,7 @@ from scipy.signal import lfilter
 from scipy.stats import beta, nbinom
 
 from undercount.data_contracts.vocabulary.options import Options
+from undercount.estimators import InvalidInput, estimate
 from undercount.estimators.methods.bayes.convergence import effective_size, rhat
 from undercount.estimators.methods.bayes.latent_classes import sample
 from undercount.estimators.tables.count_table import tabulate
@@ -100,3 +104,10 @@ def test_chains_that_disagree_are_told_first():
 def test_a_cap_that_binds_is_told():
     result = point(counts(n10=200, n01=200), estimators="latent_class", latent_classes=1)
     assert any("owes something to that cap" in each for each in result.warnings)
+
+
+def test_too_much_work_is_refused_before_it_starts():
+    patterns = np.array(list(itertools.product([0, 1], repeat=6))[1:])
+    table = pd.DataFrame(patterns, columns=list("ABCDEF")).assign(count=range(100, 163))
+    with pytest.raises(InvalidInput, match=r"6,300,000, and the limit is 2,000,000\. Merge lists"):
+        estimate(table, list("ABCDEF"), estimators="latent_class", latent_classes=100, chains=1000)
