@@ -56,6 +56,7 @@ class RunPlan:
     warnings: list[str] = field(default_factory=list)
     alarms: list[str] = field(default_factory=list)  # those of the warnings that need a person
     faults: list[str] = field(default_factory=list)
+    outdated: dict[str, list[int]] = field(default_factory=dict)  # held years, by what changed
 
     def alarm(self, warnings: Iterable[str]) -> None:
         for warning in warnings:

@@ -38,6 +38,7 @@ def plan_run(study: Study, store: Store, requested: Sequence[int] = ()) -> RunPl
             plan_year(plan, study, year, missing, released.get(year), requested)
         except InputError as error:
             plan.faults.extend(error.faults)
+    plan.warnings.extend(_out_of_date(plan))
     plan.alarm(_repeats(plan, withdrawn))
     if not plan.years and not plan.faults:
         waiting = "No year of the study has all its files yet. Check `years` and each `path`."
@@ -63,6 +64,20 @@ def _lost_releases(plan: RunPlan) -> Iterator[str]:
             f"Release {number} was published, and is missing or damaged. Revisions and disclosure "
             "control cannot allow for it. Restore it from a backup."
         )
+
+
+def _out_of_date(plan: RunPlan) -> Iterator[str]:
+    for changed, years in plan.outdated.items():
+        if len(years) == 1:
+            yield (
+                f"{years[0]} is out of date ({changed}) and stays as it was released. "
+                f"To recompute it, run with --year {years[0]}."
+            )
+        else:
+            yield (
+                f"{listed(years)} are out of date ({changed}) and stay as they were released. "
+                "To recompute one, name it with --year."
+            )
 
 
 def _repeats(plan: RunPlan, withdrawn: Sequence[Release]) -> Iterator[str]:

@@ -114,10 +114,7 @@ def _revisit(plan: RunPlan, study: Study, fresh: YearPlan, requested: Sequence[i
     if not held and not changed and _is_tainted(plan.ledger, fresh):
         changed = f"release {fresh.record.computed_in}, which computed it, was withdrawn"
     if held and changed:
-        plan.warnings.append(
-            f"{year} is out of date ({changed}) and stays as it was released. "
-            f"To recompute it, run with --year {year}."
-        )
+        plan.outdated.setdefault(changed, []).append(year)
     if held or not (changed or year in requested):
         hold = "" if not held else "final" if year in study.final else "not asked for"
         why = hold if changed else "unchanged"

@@ -149,7 +149,7 @@ def test_final_years_outlast_an_upgrade_and_new_settings_until_they_are_asked_fo
     office.edit("seed", "final = [2019, 2020]\nseed")
     office.edit('"chapman"]', '"chapman", "firth"]')
     assert office.run()["computed"] == [2021]
-    assert "2019 is out of date" in office.said.err
+    assert "2019, 2020 are out of date" in office.said.err
     firth = office.series(2, "public").query("estimator == 'firth' and sex == '_T'")
     assert list(firth["status"]) == ["not_available", "not_available", "published"]
     assert "version scipy changed" in undercount("diff", *map(office.release, (1, 2))).out
