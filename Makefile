@@ -14,7 +14,7 @@ demo: install
 	$(BIN)/undercount demo
 
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 test-quick: install
 	$(BIN)/pytest -n 2 -q -m "not slow"
@@ -24,7 +24,7 @@ test-lowest: $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
 	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --reinstall-package undercount ".[dask]" -r pyproject.toml
 	$(BIN)/uv pip install --quiet --python .venv/lowest --group dev
-	.venv/lowest/bin/pytest -n 2 --dist loadfile $(TESTS)
+	.venv/lowest/bin/pytest -n 2 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 lint: install
 	$(BIN)/ruff check .

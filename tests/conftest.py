@@ -32,6 +32,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "first_release" in item.fixturenames or any(part in item.nodeid for part in SLOW):
             item.add_marker(pytest.mark.slow)
+    # The long files go first, so that neither worker ends alone with one.
+    items.sort(key=lambda item: not any(part in item.nodeid for part in SLOW))
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,49 @@
+"""Most runs here are of one small study, so they check and draw the same tables again and again.
+
+Both depend on their arguments alone, and are done once for equal ones. A table that a test or a
+fault changes is checked and drawn anew.
+"""
+
+import copy
+
+import joblib
+import pandas as pd
+import pytest
+
+from undercount.data_contracts.suites import validate
+from undercount.publishing.reports import carried_section, write, year_sections
+
+# These test the checking and the redrawing themselves.
+UNSHARED = ("test_audit.py", "test_broken_code.py", "test_contracts.py")
+DONE = {}
+
+
+def content(value):
+    """Equal frames need not pickle alike."""
+    if isinstance(value, pd.DataFrame):
+        return repr(value.dtypes.to_dict()), value.to_csv()
+    if isinstance(value, dict):
+        return [(key, content(each)) for key, each in value.items()]
+    return [*map(content, value)] if isinstance(value, list | tuple) else value
+
+
+def once(function):
+    def shared(*arguments):
+        key = function.__name__, joblib.hash(content(arguments))
+        if key not in DONE:
+            DONE[key] = function(*arguments)
+        return copy.deepcopy(DONE[key])
+
+    return shared
+
+
+@pytest.fixture(scope="module", autouse=True)
+def shared_checks_and_drawings(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.name not in UNSHARED:
+            patch.setattr(validate, "validate", once(validate.validate))
+            patch.setattr(year_sections, "_picture", once(year_sections._picture))
+            patch.setattr(carried_section, "odds_ratios", once(carried_section.odds_ratios))
+            report = write.write_internal_report  # without workers, which share nothing
+            patch.setattr(write, "write_internal_report", lambda *given: report(*given[:-1]))
+        yield
