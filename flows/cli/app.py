@@ -1,6 +1,8 @@
 """The `undercount` command. Each command is imported only when it is used."""
 
+import atexit
 import errno
+import gc
 import io
 import os
 import sys
@@ -59,6 +61,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and give its exit status."""
     # One thread is fastest for small matrices, and a pool of them is slow to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The libraries hold up to a million objects, which each collection would walk, the last too.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a level
         sys.stdout.reconfigure(errors="backslashreplace")
     if sys.stdout is sys.__stdout__ and sys.stderr is sys.__stderr__:

@@ -1,6 +1,5 @@
 """Starting Prefect: with no telemetry, and with a temporary server unless one is configured."""
 
-import gc
 import os
 import re
 import secrets
@@ -61,8 +60,6 @@ def configured_url() -> str | None:
 def warm_up() -> None:
     """Let the temporary server start, if one is needed, while this process does other work."""
     configure()
-    # The libraries that a run imports hold a million objects, which each collection would walk.
-    gc.set_threshold(100_000)
     if not configured_url():
         _temporary_server()
 
