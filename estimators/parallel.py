@@ -1,8 +1,6 @@
 """Running batches of work. The batches are fixed beforehand, so results never depend on this."""
 
-import ctypes
 import os
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,12 +11,12 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from undercount.estimators.errors import InvalidInput
+from undercount.estimators.memory import collect_rarely, keep_working_memory
 
 Workers = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 Progress = Callable[[str, int, int], None]
 
 _WORTH_PROCESSES = 2.0  # seconds of work left; starting them takes about one
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 _lock = threading.Lock()
 _holders: list[Any] = []
@@ -26,18 +24,8 @@ _holders: list[Any] = []
 
 @cache
 def _controller() -> ThreadpoolController:
-    _keep_working_memory()
+    keep_working_memory()
     return ThreadpoolController()
-
-
-def _keep_working_memory() -> None:
-    """Have glibc keep the working arrays' memory between fits, as far as it ever would by itself.
-
-    Faulting it in anew costs more than the fits do, above all under the settings of Dask's workers.
-    """
-    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        set_option(_M_MMAP_THRESHOLD, 32 << 20)
-        set_option(_M_TRIM_THRESHOLD, 64 << 20)
 
 
 @contextmanager
@@ -78,7 +66,7 @@ def on_cores(function: Callable[[Any], Any], batches: Sequence[Any]) -> Iterator
         return_as="generator",
         batch_size=1,
         max_nbytes=None,
-        initializer=_end_with,
+        initializer=_start_worker,
         initargs=(os.getpid(),),
     )
     return map(_or_raised, pool(delayed(_or_refusal)(function, batch) for batch in batches))
@@ -96,6 +84,11 @@ def _or_raised(result: Any) -> Any:
     if isinstance(result, InvalidInput):
         raise result
     return result
+
+
+def _start_worker(parent: int) -> None:
+    collect_rarely()
+    _end_with(parent)
 
 
 def _end_with(parent: int) -> None:

@@ -13,6 +13,7 @@ from cyclopts import App, CycloptsError
 
 from undercount.data_contracts.errors import DatabaseDown, InputError
 from undercount.estimators.errors import InvalidInput
+from undercount.estimators.memory import collect_rarely
 from undercount.flows.steps import interrupts
 from undercount.publishing.errors import ReleaseError
 
@@ -61,9 +62,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and give its exit status."""
     # One thread is fastest for small matrices, and a pool of them is slow to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # The libraries hold up to a million objects, which each collection would walk, the last too.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    collect_rarely()
+    atexit.register(gc.freeze)  # or a last collection would walk every library
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a level
         sys.stdout.reconfigure(errors="backslashreplace")
     if sys.stdout is sys.__stdout__ and sys.stderr is sys.__stderr__:

@@ -18,6 +18,8 @@ from contextlib import closing, suppress
 from importlib.metadata import version
 from pathlib import Path
 
+from undercount.estimators.memory import collect_rarely
+
 SETTINGS = {
     "PREFECT_SERVER_UI_ENABLED": "false",
     "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
@@ -32,6 +34,7 @@ SETTINGS = {
 
 
 def main(home: Path) -> None:
+    collect_rarely()
     folder = Path(tempfile.mkdtemp(prefix="undercount-prefect-"))
     # On Windows, loading a library can block while another thread reads standard input itself.
     pipe = os.dup(0)

@@ -1,0 +1,22 @@
+"""Settings of a whole process that save time on managing memory."""
+
+import ctypes
+import gc
+import sys
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+
+
+def keep_working_memory() -> None:
+    """Have glibc keep the working arrays' memory between fits, as far as it ever would by itself.
+
+    Faulting it in anew costs more than the fits do, above all under the settings of Dask's workers.
+    """
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        set_option(_M_MMAP_THRESHOLD, 32 << 20)
+        set_option(_M_TRIM_THRESHOLD, 64 << 20)
+
+
+def collect_rarely() -> None:
+    """The libraries hold up to a million objects, which each collection would walk."""
+    gc.set_threshold(100_000)
