@@ -125,9 +125,12 @@ def _through_prefect(
     dask: str | None,
 ) -> "Outcome":
     prefect_setup.warm_up()
+    from undercount.data_contracts.suites.validate import prepare
     from undercount.flows.orchestration.prefect_flows import study_flow
     from undercount.flows.orchestration.reporting import RunFailed
 
+    if not prefect_setup.configured_url():
+        prepare("link")  # while the temporary server starts
     with prefect_setup.connected(), terminal.progress() as heard.progress:
         try:
             study_flow(str(project.file), years, reason, str(project.store.folder), dask)
