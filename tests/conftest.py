@@ -11,6 +11,10 @@ SLOW = (
     *("flows/orchestration/", "flows/steps/", "test_in_browser", "test_against_r", "test_fuzzing"),
     *("test_against_plain_python", "test_existence", "test_intervals", "test_simulate_command"),
     *("test_confidentiality", "test_typed_formats", "reports/test_public", "test_tutorial"),
+    *("test_inspection", "test_matching", "series/test_carried", "test_table_cases", "test_apart"),
+    *("test_parts_and_packing", "disclosure/test_history", "test_epochs_and_languages"),
+    *("test_register_checks", "test_register_cases", "methods/bayes/", "review/test_review"),
+    *("reports/test_internal", "test_comparing_estimators", "simulation/test_series"),
 )
 
 
