@@ -22,7 +22,7 @@ test-quick: install
 # The lowest version of each library that pyproject.toml allows, in an environment of its own.
 test-lowest: $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
-	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --reinstall-package undercount ".[dask]" -r pyproject.toml
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --reinstall-package undercount . -r pyproject.toml --all-extras
 	$(BIN)/uv pip install --quiet --python .venv/lowest --group dev
 	.venv/lowest/bin/pytest -n 2 --dist loadfile --no-loadscope-reorder $(TESTS)
 
