@@ -115,6 +115,8 @@ def test_a_broken_delivery_that_falls_due_while_serve_is_stopped_is_heard(api, o
         past = "2020-01-01 06:00:00.000000"  # the day comes, and passes
         dates = "expected_start_time = ?, next_scheduled_start_time = ?"
         database.execute(f"UPDATE flow_run SET {dates} WHERE id = ?", [past, past, first["id"]])
+        due = "state_details = json_set(state_details, '$.scheduled_time', '2020-01-01T06:00:00Z')"
+        database.execute(f"UPDATE flow_run_state SET {due} WHERE flow_run_id = ?", [first["id"]])
 
     with (
         mailbox() as (address, mails),
