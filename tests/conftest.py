@@ -31,13 +31,17 @@ def pytest_configure(config):
     prefect_setup.configure()
 
 
+def in_a_slow_file(item):
+    return any(part in item.nodeid for part in SLOW)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "first_release" in item.fixturenames or any(part in item.nodeid for part in SLOW):
+        if "first_release" in item.fixturenames or in_a_slow_file(item):
             item.add_marker(pytest.mark.slow)
     # The long files go first, so that neither worker ends alone with one.
-    items.sort(key=lambda item: not any(part in item.nodeid for part in SLOW))
+    items.sort(key=lambda item: not in_a_slow_file(item))
 
 
 @pytest.fixture(scope="session")
