@@ -52,11 +52,12 @@ class SplitTable:
 
     def map(self, step: Callable[[PreparedTable], PreparedTable]) -> "SplitTable":
         """Take each part through a step, and each of its imputed copies."""
-        each = (
-            replace(step(part), copies=tuple(map(step, part.copies))) if part.copies else step(part)
-            for part in self.each
-        )
-        return replace(self, each=tuple(each))
+
+        def with_copies(part: PreparedTable) -> PreparedTable:
+            copies = (replace(step(copy), tried=None) for copy in part.copies)  # never shown
+            return replace(step(part), copies=tuple(copies)) if part.copies else step(part)
+
+        return replace(self, each=tuple(map(with_copies, self.each)))
 
 
 def prepare(linked: CountTable, plan: AnalysisPlan) -> PreparedTable:

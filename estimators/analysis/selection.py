@@ -15,6 +15,8 @@ from undercount.estimators.loglinear.fit import Fits
 from undercount.estimators.methods.interface import PreparedTable
 from undercount.estimators.parallel import Progress
 
+_KEPT_BYTES = 50_000_000  # of the fits that one search tried, which spare `result.models` new ones
+
 
 def select(
     tables: PreparedTable, record: bool = False, progress: Progress | None = None
@@ -23,10 +25,11 @@ def select(
     plan, steps = tables.plan, list[Step]()
 
     def keep(step: Step) -> None:
-        steps.append(step)
+        done = sum(len(each.loglik) for each in (*steps, step))
+        each_takes = plan.grid.cells + 8 * (len(plan.design.cells) + plan.grid.strata)
+        steps.append(step if done * each_takes <= _KEPT_BYTES else replace(step, fits=None))
         if progress:
-            total = 0 if plan.candidates is None else plan.candidates.shape[1]
-            progress("models", sum(len(each.loglik) for each in steps), total)
+            progress("models", done, 0 if plan.candidates is None else plan.candidates.shape[1])
 
     recorder = keep if record else None
     if blind := multistart.tables_with_blind_terms(plan.design, tables.data, plan.scope):
@@ -38,7 +41,11 @@ def select(
     else:
         fits = search(tables, recorder)
     chosen = replace(tables, chosen=fits)
-    return replace(chosen, models=_models_frame(chosen, steps)) if record else chosen
+    if not record:
+        return chosen
+    models, kept = _models_frame(chosen, steps), [step.fits for step in steps if step.fits]
+    tried = Fits.join(kept).take(models.index.to_numpy()) if len(kept) == len(steps) else None
+    return replace(chosen, models=models.reset_index(drop=True), tried=tried)
 
 
 def search(
@@ -72,6 +79,7 @@ def _at_global_maximum(
 
 
 def _models_frame(found: PreparedTable, steps: Sequence[Step]) -> pd.DataFrame:
+    """Its index holds each model's place among all that the steps tried."""
     plan, counts = found.plan, found.data.counts
     models, loglik, status, total = (
         np.concatenate([getattr(step, name) for step in steps], axis=-1)
@@ -100,7 +108,7 @@ def _models_frame(found: PreparedTable, steps: Sequence[Step]) -> pd.DataFrame:
     )
     # A search can reach one model from two sides.
     first = frame.sort_values("taken", ascending=False, kind="stable").drop_duplicates("model")
-    frame = first.sort_index().reset_index(drop=True)
+    frame = first.sort_index()
     aic = frame["aic"].where(frame["estimate"].notna())
     weight = np.exp((aic.min() - aic) / 2)
     return frame.assign(weight=(weight / weight.sum()).fillna(0.0))

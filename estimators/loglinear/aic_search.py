@@ -33,7 +33,8 @@ class Step:
     loglik: Array  # (models,), as are the rest
     status: Array
     total: Array
-    moves: Array | None = None  # the term that each adds or drops
+    moves: Array | None  # the term that each adds or drops
+    fits: Fits | None  # in full, which a long record may let go
 
 
 Recorder = Callable[[Step], None]
@@ -52,7 +53,7 @@ class SearchTables:
     def recorded(self, fits: Fits, moves: Array | None = None) -> Fits:
         if self.record:
             total = fits.total(self.design, self.groups, self.counts)
-            self.record(Step(fits.models, fits.loglik, fits.status, total, moves))
+            self.record(Step(fits.models, fits.loglik, fits.status, total, moves, fits))
         return fits
 
     def fit(self, models: Array, which: Array | None = None, start: Array | None = None) -> Fits:

@@ -9,6 +9,7 @@ from undercount.estimators.loglinear import existence, newton
 from undercount.estimators.loglinear.design import Columns, Design
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.loglinear.pattern_columns import PatternColumns
+from undercount.estimators.memory import expect_arrays_of
 from undercount.estimators.tables.batched import Batched, columns_of
 from undercount.estimators.tables.grid import Array
 from undercount.estimators.tables.groups import Groups, ratio
@@ -121,8 +122,7 @@ def fit(
     support = existence.outside_empty_margins(design, groups.possible(counts), each, tables)
     observable = design.grid.observable if observable is None else observable
     support &= observable
-    # Once glibc has freed a block this large, it keeps the working arrays' memory between steps.
-    np.empty(2 * _CHUNK_NUMBERS)
+    expect_arrays_of(16 * _CHUNK_NUMBERS)
     parts = []
     for fits in chunks(design, groups, models, len(tables)):
         own = columns_of(models, fits)

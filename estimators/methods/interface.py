@@ -111,6 +111,7 @@ class PreparedTable:
     imputation  the fit of `impute_with`, once EM has run
     chosen      the ML fit of each table's model, once that is selected
     models      those that the search tried, for a lone table
+    tried       the fit of each of those, unless they would take too much memory
     resampling  whether the tables are bootstrap replicates, where a close stand-in may serve
     streams     for each table, the seed of its random numbers
     workers     maps over batches of work, perhaps on other cores or a cluster
@@ -122,6 +123,7 @@ class PreparedTable:
     imputation: Fits | None = None
     chosen: Fits | None = None
     models: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tried: Fits | None = None
     resampling: bool = False
     streams: Sequence[Sequence[int]] = ()
     workers: Workers = in_turn

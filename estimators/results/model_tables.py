@@ -1,6 +1,6 @@
 """What a paper reports of the models: each one's fit and interval, and the chosen one's terms.
 
-These take fits of their own, so a result makes them only when they are asked for.
+These take more work, so a result makes them only when they are asked for.
 """
 
 import math
@@ -31,13 +31,10 @@ INTERCEPT = "(Intercept)"
 @one_thread()
 def models_tested(part: PreparedTable) -> pd.DataFrame:
     """The models that were tried, each with its test of fit and Chao's (1987) interval."""
-    tried, design = part.models, part.plan.design
-    names = [formulas.named(design.grid, term) for term in design.terms]
-    written = [{(), *Formula.read(text).terms} for text in tried["model"]]
-    models = np.array([[name in terms for terms in written] for name in names])
-    fits = _refit(part, models).updated(np.flatnonzero(tried["chosen"]), part.ml)
+    tried = part.models
+    fits = (part.tried or _fitted_again(part)).updated(np.flatnonzero(tried["chosen"]), part.ml)
     deviance, df = deviances(part, fits)
-    # With unknown values, a fit can end at another maximum than it did in the search.
+    # With unknown values, a second fit can end at another maximum than the search's did.
     loglik = fits.loglik - part.ml.loglik + tried["loglik"][tried["chosen"]].iloc[0]
     same = np.isclose(loglik, tried["loglik"], rtol=1e-9, atol=1e-3)
     deviance[~same | (fits.status == Status.FAILED)] = np.nan
@@ -93,6 +90,13 @@ def coefficients(part: PreparedTable) -> pd.DataFrame:
 
 def _z(part: PreparedTable) -> float:
     return NormalDist().inv_cdf(part.tails[1])
+
+
+def _fitted_again(part: PreparedTable) -> Fits:
+    """The models of a search that was too large to keep its fits."""
+    names = [formulas.named(part.plan.grid, term) for term in part.plan.design.terms]
+    written = [{(), *Formula.read(text).terms} for text in part.models["model"]]
+    return _refit(part, np.array([[name in terms for terms in written] for name in names]))
 
 
 def _refit(part: PreparedTable, models: Array) -> Fits:
