@@ -104,11 +104,11 @@ def _on_lists(counts: pd.DataFrame, lists: list[str], margins: pd.DataFrame) -> 
     """(margins, lists + 1): the people who are known to be in each, on each list and on any."""
     on = (counts[lists] == 1).to_numpy()
     people = np.c_[on, on.any(axis=1)] * counts[["count"]].to_numpy(float)
+    names, everybody = list(margins), np.ones(len(counts), bool)
 
     @cache
     def holds(name: str, level: str) -> np.ndarray:
-        return (counts[name] == level).to_numpy(bool) | (level == TOTAL)
+        return everybody if level == TOTAL else np.asarray(counts[name].array == level, bool)
 
-    everybody = np.ones(len(counts), bool)
-    inside = (np.all([everybody, *map(holds, margins, row)], axis=0) for row in margins.to_numpy())
+    inside = (np.all([everybody, *map(holds, names, row)], axis=0) for row in margins.to_numpy())
     return np.reshape([people[rows].sum(axis=0) for rows in inside], (-1, len(lists) + 1))

@@ -30,4 +30,4 @@ def expect_arrays_of(size: int) -> None:
 
 def collect_rarely() -> None:
     """The libraries hold up to a million objects, which each collection would walk."""
-    gc.set_threshold(100_000)
+    gc.set_threshold(250_000)

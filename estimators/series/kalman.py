@@ -4,6 +4,7 @@ It runs many independent series at once. As NumPy's linear algebra wants, they l
 *first* axis here: a vector is (series, carried), and a matrix (series, carried, carried).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,18 +70,19 @@ def update(model: CarriedModel, start: State, gap: Array, evidence: Evidence) ->
     precision = np.where(fitted[:, None, None], evidence.precision, 0)
     surprise = np.where(fitted[:, None], evidence.mean - mean, 0)
 
-    def ahead(index: int) -> Array:
-        step = model.step(model.jumps[index], gap[:, None, None])
-        return before + step * fitted[:, None, None]
+    def each_ahead() -> Iterator[Array]:
+        """R for each jump in turn. All at once could fill the memory."""
+        for jump in model.jumps:
+            yield before + model.step(jump, gap[:, None, None]) * fitted[:, None, None]
 
     log_weights, pulls, moves = [], [], []
-    for index, jump in enumerate(model.jumps):
-        ratio = identity + precision @ ahead(index)  # V⁻¹S
+    for jump, ahead in zip(model.jumps, each_ahead(), strict=True):
+        ratio = identity + precision @ ahead  # V⁻¹S
         pull = np.linalg.solve(ratio, precision @ surprise[..., None])[..., 0]
         misfit = np.linalg.slogdet(ratio)[1] + (surprise * pull).sum(axis=1)
         log_weights.append(np.log(jump.chance) - misfit / 2)
         pulls.append(pull)
-        moves.append(np.matvec(ahead(index), pull))
+        moves.append(np.matvec(ahead, pull))
     weights = np.exp(np.array(log_weights) - np.max(log_weights, axis=0))
     weights /= weights.sum(axis=0)
     pull, pulls_off = _centred(weights, np.array(pulls))
@@ -90,9 +92,9 @@ def update(model: CarriedModel, start: State, gap: Array, evidence: Evidence) ->
         return (weights[..., None] * left).transpose(1, 2, 0) @ right.transpose(1, 0, 2)
 
     after, inverse, kept = mixed(moves_off, moves_off), -mixed(pulls_off, pulls_off), 0 * before
-    for index, weight in enumerate(weights[..., None, None]):
-        remaining = np.linalg.inv(identity + precision @ ahead(index))  # S⁻¹V
-        after += weight * (ahead(index) @ remaining)
+    for weight, ahead in zip(weights[..., None, None], each_ahead(), strict=True):
+        remaining = np.linalg.inv(identity + precision @ ahead)  # S⁻¹V
+        after += weight * (ahead @ remaining)
         inverse += weight * (remaining @ precision)
         kept += weight * remaining
     end = State(mean + move, _symmetric(after))

@@ -34,10 +34,9 @@ class PseudoPopulation:
         filled = np.flatnonzero(table.counts)
         people = np.append(table.counts[filled, 0], self.missed)
         size, shares = round(people.sum()), people / people.sum()
+        generators = (np.random.default_rng([*self.stream, number]) for number in replicates)
         drawn = np.zeros((len(table.counts), len(replicates)))
-        for column, number in enumerate(replicates):
-            generator = np.random.default_rng([*self.stream, number])
-            drawn[filled, column] = multinomial(generator, size, shares)[:-1]
+        drawn[filled] = np.array([multinomial(each, size, shares) for each in generators]).T[:-1]
         if correction := self.fitted.correction:
             drawn *= correction.redrawn(seed, replicates)[table.groups.patterns]
         return drawn

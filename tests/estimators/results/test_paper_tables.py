@@ -101,6 +101,22 @@ def test_a_row_of_models_is_what_that_model_gives_when_it_is_fixed(case):
     pd.testing.assert_frame_equal(whole[result.completeness.columns], result.completeness)
 
 
+@pytest.mark.parametrize("case", CASES)
+def test_a_search_too_large_to_keep_its_fits_gives_the_same_models(case, monkeypatch):
+    frame, options = CASES[case]
+    kept = fitted(frame, **options)
+    monkeypatch.setattr("undercount.estimators.analysis.selection._KEPT_BYTES", 0)
+    again = fitted(frame, **options)
+    assert all(part.tried for part in kept.parts) and not any(part.tried for part in again.parts)
+    pd.testing.assert_frame_equal(kept.models, again.models, rtol=1e-9, atol=1e-9)
+
+
+def test_the_table_of_models_fits_nothing(monkeypatch):
+    result = fitted(table(unknown=0.5))
+    monkeypatch.delattr("undercount.estimators.results.model_tables.fit")
+    assert result.models[["deviance", "lower", "upper"]].notna().all(axis=None)
+
+
 def test_the_intercept_is_the_missed_where_a_list_is_absent_from_a_group():
     east = fitted(without_c_in_the_east(), apart=["region"], **ABSENT).groups["region e"]
     assert east.coefficients["odds_ratio"][0] == pytest.approx(east.totals["missed"][0])
