@@ -9,6 +9,7 @@ steps on a batch of tables, and stops at the sum.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from undercount.core.linkage_errors import ReviewTally
 from undercount.core.options import Options
@@ -23,16 +24,17 @@ from undercount.estimators.analysis.preparation import (
 )
 from undercount.estimators.methods.analysis_plan import AnalysisPlan
 from undercount.estimators.methods.interface import Estimates
-from undercount.estimators.methods.registry import over_years
+from undercount.estimators.methods.registry import over_years, year_by_year
 from undercount.estimators.parallel import Progress, Workers, one_thread
-from undercount.estimators.results.carried_frames import with_carried
 from undercount.estimators.results.diagnosis import diagnose
 from undercount.estimators.results.frames import frames
 from undercount.estimators.results.result import Result
-from undercount.estimators.series import carried
 from undercount.estimators.tables.count_table import CountTable, on_one_grid
 from undercount.estimators.uncertainty.intervals import estimate_with_intervals
 from undercount.estimators.uncertainty.sums import add_up
+
+if TYPE_CHECKING:  # most estimates are of one year, and do not wait for these imports
+    from undercount.estimators.series.carried import CarriedTable
 
 
 def analyse_series(
@@ -42,8 +44,10 @@ def analyse_series(
     options = options_for(tables, options)
     over_the_years, results = carry(tables, options), {}
     for done, year in enumerate(sorted(tables), start=1):
-        results[year] = analyse(tables[year], carried.year_by_year(options), year, progress)
+        results[year] = analyse(tables[year], year_by_year(options), year, progress)
         if over_the_years:
+            from undercount.estimators.results.carried_frames import with_carried
+
             own, more = results[year], over_the_years[year]
             results[year] = own.holding(*with_carried(own.frames(), own.facts, more))
         if progress and len(tables) > 1:
@@ -109,13 +113,17 @@ def carry(
     options: Options,
     strata: bool = True,
     reviews: Mapping[int, ReviewTally] | None = None,
-) -> dict[int, carried.CarriedTable]:
+) -> dict[int, "CarriedTable"]:
     """Prepare, split, estimate and sum for the estimators that span years, if there are any.
 
     `reviews` holds each year's own evidence on linkage, where that is a review.
     """
+    if not over_years(options.estimators):
+        return {}
+    from undercount.estimators.series import carried
+
     found = {}
-    for run in carried.runs_of(tables, options.restart) if over_years(options.estimators) else ():
+    for run in carried.runs_of(tables, options.restart):
         alike = on_one_grid([tables[year] for year in run])
         plan = make_plan(alike[0].grid, replace(options, search=Options.search, sensitivity=()))
         plans = [plan.with_linkage(reviews.get(year)) if reviews else plan for year in run]

@@ -1,9 +1,11 @@
 """The estimators by name. To add one, write its function and give it a line here."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 
 from undercount.core.marks import DELTA, POSTERIOR, PROFILE, TAIL_AREA
+from undercount.core.options import Options
 from undercount.estimators.limits import LISTS
 from undercount.estimators.methods import heterogeneity
 from undercount.estimators.methods.averaging import model_average
@@ -124,6 +126,12 @@ def name_of(role: Role) -> str:
 def over_years(names: Iterable[str]) -> tuple[str, ...]:
     """Those of these estimators that rest on other years too."""
     return tuple(name for name in names if name in ESTIMATORS and ESTIMATORS[name].years)
+
+
+def year_by_year(options: Options) -> Options:
+    """The options that decide what a year gives by itself."""
+    alone = tuple(name for name in options.estimators if name not in over_years(options.estimators))
+    return replace(options, estimators=alone, restart=())
 
 
 def for_areas(names: Iterable[str] = ESTIMATORS) -> tuple[str, ...]:

@@ -7,7 +7,6 @@ from itertools import cycle
 import numpy as np
 
 from undercount.core.marks import DELTA
-from undercount.core.options import Options
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.methods.interface import Estimate, Estimates, PreparedTable, Years
 from undercount.estimators.methods.registry import ESTIMATORS, over_years
@@ -76,12 +75,6 @@ def runs_of(years: Iterable[int], restart: Collection[int]) -> list[list[int]]:
             runs.append([])
         runs[-1].append(year)
     return runs
-
-
-def year_by_year(options: Options) -> Options:
-    """The options that decide what a year gives by itself."""
-    alone = tuple(name for name in options.estimators if name not in over_years(options.estimators))
-    return replace(options, estimators=alone, restart=())
 
 
 def carry(parts: Mapping[int, PreparedTable], strata: bool = True) -> dict[int, CarriedYear]:

@@ -12,9 +12,9 @@ from undercount.estimators import limits
 from undercount.estimators.analysis.plan import check_restart, make_plan
 from undercount.estimators.methods.analysis_plan import AnalysisPlan
 from undercount.estimators.methods.interface import Estimate, Estimates
+from undercount.estimators.methods.registry import year_by_year
 from undercount.estimators.parallel import Progress, Workers, local, one_thread
 from undercount.estimators.pipeline import carry
-from undercount.estimators.series.carried import year_by_year
 from undercount.estimators.simulation.populations import Population
 from undercount.estimators.simulation.sampled import (
     analyse,
