@@ -1,7 +1,7 @@
 """The words that frames and stored files use with a fixed meaning."""
 
-from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,3 +31,9 @@ def national(estimates: "pd.DataFrame", area_columns: Sequence[str]) -> "pd.Data
         return estimates
     rows = estimates[(estimates[columns] == TOTAL).all(axis=1)]
     return rows.drop(columns=columns).reset_index(drop=True)
+
+
+def group_name(row: Any, covariates: Iterable[str], total: str = "the total") -> str:
+    """Whom a row of a frame counts, as in "sex man, age unknown"."""
+    levels = {name: row[name] if isinstance(row[name], str) else "unknown" for name in covariates}
+    return ", ".join(f"{name} {level}" for name, level in levels.items() if level != TOTAL) or total

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from undercount.core.area_map import AreaMap
-from undercount.core.marks import TOTAL
+from undercount.core.marks import TOTAL, group_name
 from undercount.core.notices import Kind, Notice, Severity
 
 PER = 100_000
@@ -73,5 +73,4 @@ def rates_of(
 def rate_notices(rates: pd.DataFrame, keys: Sequence[str]) -> Iterator[Notice]:
     over = rates[rates["observed"] > rates[own_name("population", keys)]]
     if len(over):
-        named = [f"{name} {over.iloc[0][name]}" for name in keys if over.iloc[0][name] != TOTAL]
-        yield _TOO_FEW(group=", ".join(named) or "the total")
+        yield _TOO_FEW(group=group_name(over.iloc[0], keys))

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from undercount.core.marks import TOTAL
+from undercount.core.marks import TOTAL, national
 from undercount.estimators.plots import style
 from undercount.estimators.plots.style import ACCENT, GREY, MAIN, PALE, plain, styled, thousands
 
@@ -156,8 +156,8 @@ def bootstrap(
     replicates: pd.DataFrame, estimates: pd.DataFrame, covariates: Sequence[str] = ()
 ) -> Figure:
     """Each estimator's total over the replicates, with its estimate and interval."""
-    totals = _totals(estimates, covariates).dropna(subset="estimate")
-    draws = _totals(replicates, covariates).drop(columns=list(covariates)).loc[totals.index]
+    totals = national(estimates, covariates).set_index("estimator").dropna(subset="estimate")
+    draws = national(replicates, covariates).set_index("estimator").loc[totals.index]
     resampled = draws.notna().any(axis=1)  # an estimator may have an interval of its own instead
     totals, values = totals[resampled], draws[resampled].to_numpy(dtype=float)
     finite = values[np.isfinite(values)]
@@ -297,10 +297,6 @@ def _usable(models: pd.DataFrame, criterion: str) -> pd.DataFrame:
     usable = models[np.isfinite(models["estimate"]) & np.isfinite(models[criterion])]
     _require(len(usable), "No model that was tried has an estimate.")
     return usable
-
-
-def _totals(frame: pd.DataFrame, covariates: Sequence[str]) -> pd.DataFrame:
-    return frame[(frame[list(covariates)] == TOTAL).all(axis=1)].set_index("estimator")
 
 
 def _dots(axes: Axes, x: np.ndarray, y: np.ndarray, **look: Any) -> Any:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from undercount.core.formula import Formula, spell
 from undercount.core.frames import rows_of
-from undercount.core.marks import TOTAL
+from undercount.core.marks import group_name
 from undercount.estimators.plots import style
 from undercount.estimators.plots.comparison import draw_intervals
 from undercount.estimators.plots.diagnostics import NothingToPlot
@@ -56,10 +56,7 @@ def margins(rows: pd.DataFrame, covariates: Sequence[str], level: float) -> Figu
     if rows["estimate"].isna().all():
         raise NothingToPlot("No margin has an estimate.")
     shown = rows.head(MOST_MARGINS)
-    labels = [
-        ", ".join(f"{name} {row[name]}" for name in covariates if row[name] != TOTAL) or "total"
-        for row in rows_of(shown)
-    ]
+    labels = [group_name(row, covariates, "total") for row in rows_of(shown)]
     title = f"Estimates by {rows['estimator'].iloc[0]}"
     title += f", with {100 * level:g}% limits" if rows["lower"].notna().any() else ""
     note = "People" if len(shown) == len(rows) else f"The first {len(shown)} of {len(rows):,}"

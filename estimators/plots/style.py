@@ -115,11 +115,9 @@ def add_axes(figure: Figure, left: float, bottom: float, width: float, height: f
     return axes
 
 
-def page(
-    height: float = 3.0, left: float = 0.7, top: float = 0.15, right: float = 0.3
-) -> tuple[Figure, Axes]:
+def page(height: float = 3.0, left: float = 0.7, top: float = 0.15) -> tuple[Figure, Axes]:
     figure = Drawing(figsize=(WIDTH, height))
-    axes = add_axes(figure, left, 0.55, WIDTH - left - right, height - 0.55 - top)
+    axes = add_axes(figure, left, 0.55, WIDTH - left - 0.3, height - 0.55 - top)
     axes.locator_params(nbins=4)
     return figure, axes
 

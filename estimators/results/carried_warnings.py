@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from undercount.core.marks import LIKELY, TOTAL
+from undercount.core.marks import LIKELY, group_name
 from undercount.core.notices import Kind, Notice, Severity
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.methods.interface import PreparedTable
@@ -110,12 +110,9 @@ def _blind(year: CarriedYear, name: str) -> Iterator[Notice]:
 
 def _nobody_missed(year: CarriedYear, name: str) -> Iterator[Notice]:
     labels = year.model.plan.domains.labels()
-    places = [
-        ", ".join(f"{key} {own[figure]}" for key, own in labels.items() if own[figure] != TOTAL)
-        for figure in np.flatnonzero(year.fits[name].missed[:, 0] == 0)
-    ]
-    if places:
-        where = listed(place or "the total" for place in places)
+    if len(figures := np.flatnonzero(year.fits[name].missed[:, 0] == 0)):
+        rows = ({key: own[figure] for key, own in labels.items()} for figure in figures)
+        where = listed(group_name(row, labels) for row in rows)
         yield NOBODY_MISSED(estimators=[name], places=where, advice="Merge sparse lists or levels.")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from undercount.core.marks import TOTAL
+from undercount.core.marks import group_name
 from undercount.core.notices import Kind, Notice, Severity
 from undercount.estimators.results.no_estimate import listed
 
@@ -34,12 +34,6 @@ _EXCLUDED = Kind(
 )
 
 
-def where(row: dict, covariates: Sequence[str]) -> str:
-    levels = {name: row[name] for name in covariates if row[name] != TOTAL}
-    named = (f"{name} {'unknown' if pd.isna(level) else level}" for name, level in levels.items())
-    return ", ".join(named) or "the total"
-
-
 def notices(estimates: pd.DataFrame, covariates: Sequence[str]) -> Iterator[Notice]:
     """One of each kind at most, from the frame `estimates`."""
     estimate, lower, upper = (estimates[name].to_numpy() for name in ("estimate", "lower", "upper"))
@@ -54,7 +48,7 @@ def notices(estimates: pd.DataFrame, covariates: Sequence[str]) -> Iterator[Noti
         if not is_found.any():
             continue
         rows = estimates[is_found]
-        places = dict.fromkeys(where(row, covariates) for row in rows.to_dict("records"))
+        places = dict.fromkeys(group_name(row, covariates) for row in rows.to_dict("records"))
         notice = kind(estimators=list(rows["estimator"].unique()), places=listed(places))
         if kind is _FAR_BEYOND:
             notice = notice.having(times=(rows["estimate"] / rows["observed"].clip(lower=1)).max())

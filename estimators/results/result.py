@@ -1,6 +1,7 @@
 """What an estimate consists of: tidy frames, and a summary that is plain JSON."""
 
 import html
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -11,7 +12,7 @@ import pandas as pd
 
 from undercount.core.area_map import AreaMap
 from undercount.core.completeness import completeness, completeness_by, people_listed
-from undercount.core.marks import DELTA, TOTAL, national
+from undercount.core.marks import DELTA, group_name, national
 from undercount.core.notices import Notice
 from undercount.core.rates import PER
 from undercount.core.suggestions import suggestion
@@ -259,16 +260,12 @@ class Result:
 
     def _margins_as_html(self) -> str:
         """A row for each group and a column for each estimator, with the limits in brackets."""
-        covariates, cells = list(self.facts.covariates), dict[str, dict[str, str]]()
+        cells = defaultdict[str, dict[str, str]](dict)
         for row in self._margins.to_dict("records"):
-            group = ", ".join(f"{name} {row[name]}" for name in covariates if row[name] != TOTAL)
-            if group and pd.notna(row["estimate"]):
-                limits = f" ({_number(row['lower'])} to {_number(row['upper'])})"
-                text = _number(row["estimate"]) + (limits if pd.notna(row["lower"]) else "")
-            else:
-                text = "–"
-            cells.setdefault(group, {})[row["estimator"]] = text
-        cells.pop("", None)
+            limits = f" ({_number(row['lower'])} to {_number(row['upper'])})"
+            text = _number(row["estimate"]) + (limits if pd.notna(row["lower"]) else "")
+            if group := group_name(row, self.facts.covariates, total=""):
+                cells[group][row["estimator"]] = text if pd.notna(row["estimate"]) else "–"
         table = pd.DataFrame.from_dict(cells, orient="index")
         return table.to_html(na_rep="–", border=0, max_rows=_MARGINS_SHOWN) if cells else ""
 

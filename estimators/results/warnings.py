@@ -8,11 +8,10 @@ import pandas as pd
 
 from undercount.core import caveats
 from undercount.core.frames import furthest_from_zero
-from undercount.core.marks import TOTAL
+from undercount.core.marks import TOTAL, group_name
 from undercount.core.notices import Kind, Notice, Phrase, Severity, phrase
 from undercount.estimators.methods.interface import Role
 from undercount.estimators.methods.registry import name_of
-from undercount.estimators.results.doubtful_figures import where
 from undercount.estimators.results.no_estimate import listed
 from undercount.estimators.results.remedies import ways_out
 from undercount.estimators.results.result import Result
@@ -145,11 +144,11 @@ def in_groups(notices: Mapping[str, Sequence[Notice]]) -> Iterator[Notice]:
 
 
 def _where(result: Result, row: Any) -> str:
-    return where(row, list(result.facts.covariates))
+    return group_name(row, result.facts.covariates)
 
 
-def _places(result: Result, rows: pd.DataFrame, most: int = 4) -> str:
-    return listed((_where(result, row) for row in rows.to_dict("records")), most=most)
+def _places(result: Result, rows: pd.DataFrame) -> str:
+    return listed(_where(result, row) for row in rows.to_dict("records"))
 
 
 def _pattern(result: Result, row: pd.Series) -> str:
