@@ -93,6 +93,9 @@ def bias_frame(plan: AnalysisPlan, found: Estimates) -> pd.DataFrame:
 
 def by_group(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """With the column `group` in front. A table that was fitted whole gets none."""
-    if "" in frames:
-        return frames[""]
-    return pd.concat(frames, names=["group", None]).reset_index("group").reset_index(drop=True)
+    return frames[""] if "" in frames else stacked(frames, "group")
+
+
+def stacked(frames: Mapping[Any, pd.DataFrame], column: str) -> pd.DataFrame:
+    """Under each other, with their keys in a first column."""
+    return pd.concat(frames, names=[column, None]).reset_index(column).reset_index(drop=True)

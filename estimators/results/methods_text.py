@@ -46,6 +46,18 @@ def wording() -> dict[str, dict[str, str]]:
     return tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
 
 
+def own_interval_of(name: str, summary: Summary) -> str | None:
+    """The kind of an estimator's interval, unless that is the bootstrap's."""
+    return DELTA if ESTIMATORS[name].years else (summary.intervals or {}).get(name)
+
+
+def extended(summary: Summary) -> list[str]:
+    """The estimators that have figures only by our extension to absent lists and overcoverage."""
+    others = (name_of(Role.MODEL_FIT), *summary.reasons)
+    imperfect = summary.absent or summary.overcovers
+    return [name for name in summary.statuses if imperfect and name not in others]
+
+
 def _and(words: Iterable[str], last: str = " and ") -> str:
     *others, final = words
     return f"{', '.join(others)}{last}{final}" if others else final
@@ -114,16 +126,15 @@ def _estimates(summary: Summary) -> Iterator[str]:
     yield f"The number on no list was estimated by {_and(ways)}."
     if ours := [name for name in names if not ESTIMATORS[name].reviewed]:
         yield f"The method behind {_and(ours)} is the software's own, and not peer reviewed."
-    extended = [name for name in names if name not in (name_of(Role.MODEL_FIT), *summary.reasons)]
-    if extended and (summary.absent or summary.overcovers):
-        yield f"The use of {_and(extended)} with such lists is not peer reviewed."
+    if beyond := extended(summary):
+        yield f"The use of {_and(beyond)} with such lists is not peer reviewed."
     yield from (f"{name} gives a lower bound." for name in names if ESTIMATORS[name].lower_bound)
     if summary.reasons:
         yield f"The data gave no estimate by {_and(summary.reasons, ' or ')}."
     if summary.unconverged:
         yield f"The Markov chains of {_and(summary.unconverged)} did not converge."
     names = [name for name in names if name not in summary.reasons]
-    kinds = {n: DELTA if ESTIMATORS[n].years else (summary.intervals or {}).get(n) for n in names}
+    kinds = {name: own_interval_of(name, summary) for name in names}
     if (resampled := [name for name in names if not kinds[name]]) and summary.interval != "none":
         yield (
             f"The {level} intervals of {_and(resampled)} are percentiles of {summary.replicates:,} "

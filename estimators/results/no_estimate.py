@@ -1,6 +1,6 @@
 """Why an estimator has no estimate, and what to try."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,15 +12,30 @@ from undercount.estimators.loglinear.fit import Fits
 from undercount.estimators.methods.interface import Estimate, Estimates, PreparedTable, Role
 from undercount.estimators.methods.registry import ESTIMATORS, name_of
 from undercount.estimators.methods.support import why_unsupported
-from undercount.estimators.results.remedies import ways_out
 from undercount.estimators.tables.grid import Array, Grid
 
 _SHOWN = 4
 NOBODY = "nobody is observed. Merge this level with another, or leave it out."
 
 
-def listed(items: Iterable[str], joint: str = "; ", most: int = _SHOWN) -> str:
-    return listing(items, joint, most)
+def listed(items: Iterable[str], joint: str = "; ") -> str:
+    return listing(items, joint, _SHOWN)
+
+
+def ways_out(lists: int, levels: int, simpler: str | None, estimators: Sequence[str]) -> str:
+    """What a user can still try. Advice that cannot be followed, or that leads back, is left out.
+
+    `levels` is the most of any covariate.
+    """
+    ways = [simpler] if simpler else []
+    mergeable = {"sparse lists": lists > 2, "levels": levels > 1}
+    if merged := [what for what, can in mergeable.items() if can]:
+        ways.append(f"merging {' or '.join(merged)}")
+    ways += estimators
+    if not ways:
+        return "No other model or estimator solves this. It needs more overlap, or another list."
+    *others, last = ways
+    return f"Try {', '.join(others)}, or {last}." if others else f"Try {last}."
 
 
 def reasons(choice: PreparedTable, missed: Estimates) -> dict[str, str]:

@@ -1,8 +1,6 @@
 """What an estimate consists of: tidy frames, and a summary that is plain JSON."""
 
-import html
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +10,7 @@ import pandas as pd
 
 from undercount.core.area_map import AreaMap
 from undercount.core.completeness import completeness, completeness_by, people_listed
-from undercount.core.marks import DELTA, group_name, national
+from undercount.core.marks import national
 from undercount.core.notices import Notice
 from undercount.core.rates import PER
 from undercount.core.suggestions import suggestion
@@ -20,23 +18,16 @@ from undercount.core.summary import Summary
 from undercount.core.tables.scope import in_scope
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.methods.interface import PreparedTable, Role
-from undercount.estimators.methods.registry import ESTIMATORS, name_of, over_years
-from undercount.estimators.results import model_tables
+from undercount.estimators.methods.registry import name_of
+from undercount.estimators.results import model_tables, printed
 from undercount.estimators.results.estimates import by_group
-from undercount.estimators.results.methods_text import OWN_INTERVALS, methods_text
+from undercount.estimators.results.methods_text import methods_text
 from undercount.estimators.results.pairwise import pairwise
 from undercount.estimators.uncertainty.changes import changes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_INTERVALS = {
-    "fixed": "bootstrap interval, under the model that was given",
-    "conditional": "bootstrap interval, conditional on the chosen model",
-    "reselect": "bootstrap interval, with the search repeated in every replicate",
-}
-_GROUPS_SHOWN = 12
-_MARGINS_SHOWN = 60
 _OCCASIONAL = ("draws", "graphs", "held_out", "not_at_random", "linkage_weights", "areas", "rates")
 _COLUMNS = {
     "graphs": {"graph": str, "probability": float, "mean": float},
@@ -248,26 +239,11 @@ class Result:
         return _plots().sensitivity(self.sensitivity)
 
     def __repr__(self) -> str:
-        table = self._shown().to_string(index=False, float_format=_number, na_rep="-")
-        warnings = [f"Warning: {text}" for text in self.warnings]
-        return "\n".join([*heading(self.facts), "", table, "", *warnings]).rstrip()
+        return printed.as_text(printed.heading(self.facts), self._shown(), self.warnings)
 
     def _repr_html_(self) -> str:
-        table = self._shown().to_html(index=False, float_format=_number, na_rep="–", border=0)
-        lines = "<br>".join(html.escape(line) for line in heading(self.facts))
-        warnings = "".join(f"<li>{html.escape(text)}</li>" for text in self.warnings)
-        return f"<p>{lines}</p>{table}{self._margins_as_html()}<ul>{warnings}</ul>"
-
-    def _margins_as_html(self) -> str:
-        """A row for each group and a column for each estimator, with the limits in brackets."""
-        cells = defaultdict[str, dict[str, str]](dict)
-        for row in self._margins.to_dict("records"):
-            limits = f" ({_number(row['lower'])} to {_number(row['upper'])})"
-            text = _number(row["estimate"]) + (limits if pd.notna(row["lower"]) else "")
-            if group := group_name(row, self.facts.covariates, total=""):
-                cells[group][row["estimator"]] = text if pd.notna(row["estimate"]) else "–"
-        table = pd.DataFrame.from_dict(cells, orient="index")
-        return table.to_html(na_rep="–", border=0, max_rows=_MARGINS_SHOWN) if cells else ""
+        margins = printed.margins_as_html(self._margins, self.facts.covariates)
+        return printed.as_html(printed.heading(self.facts), self._shown(), self.warnings, margins)
 
     def _shown(self) -> pd.DataFrame:
         return self.totals[
@@ -278,69 +254,6 @@ class Result:
 def with_notices(result: Result, notices: Iterable[Notice]) -> Result:
     """The same result with these warnings in place of its own."""
     return result.holding({}, replace(result.facts, fit_notices=tuple(notices)))
-
-
-def heading(summary: Summary) -> list[str]:
-    """The model, its status, and which kind of interval is shown."""
-    model = [f"Model: {summary.model}", f"Status: {summary.status}"]
-    if summary.groups:
-        model = [
-            f"Model for {name}: {own.model.without(summary.apart or ())} ({own.status})"
-            for name, own in list(summary.groups.items())[:_GROUPS_SHOWN]
-        ]
-        if more := len(summary.groups) - len(model):
-            model.append(f"The summary's `groups` has the models of {more:,} more.")
-    if all(ESTIMATORS[name].years or ESTIMATORS[name].patterns_only for name in summary.statuses):
-        model = []
-    read = [f"Read: {summary.reading}"] if summary.reading else []
-    if summary.linkage:
-        read.append(f"Corrected for errors of linkage, from {summary.linkage} (not peer reviewed).")
-    interval = f"Interval: {interval_words(summary)}"
-    return [*read, *model, interval, *cautions(summary.statuses), *on_faults(summary)]
-
-
-def on_faults(summary: Summary) -> Iterator[str]:
-    """What the reader must know of how the registers' faults were taken."""
-    working = (name for name in summary.statuses if name not in summary.reasons)
-    extended = [name for name in working if ESTIMATORS[name].role is not Role.MODEL_FIT]
-    if extended and (summary.absent or summary.overcovers):
-        yield (
-            f"The use of {', '.join(extended)} where a list is absent or overcovers is "
-            "undercount's own extension, and not peer reviewed."
-        )
-    if summary.imputations:
-        yield (
-            f"The figures are the means of {summary.imputations} imputed copies, each with its own "
-            "model. The checks, and any model shown, are those of the mean table."
-        )
-
-
-def interval_words(summary: Summary) -> str:
-    level, parts, own = f"{100 * summary.level:g}%", [], dict[str, list[str]]()
-    for name in summary.statuses:
-        if kind := DELTA if over_years([name]) else (summary.intervals or {}).get(name):
-            own.setdefault(OWN_INTERVALS.get(kind, kind), []).append(name)
-    if sum(map(len, own.values())) < len(summary.statuses):
-        kind = _INTERVALS.get(summary.interval)
-        parts.append(f"{level} {kind} ({summary.replicates:,} replicates)" if kind else "none")
-    return "; ".join([*parts, *(f"{level} {kind} for {', '.join(own[kind])}" for kind in own)])
-
-
-def cautions(estimators: Iterable[str]) -> list[str]:
-    """Lines on this project's own methods, and on a lower bound."""
-    each = {name: ESTIMATORS[name] for name in estimators}
-    lines = [f"{name} is a lower bound." for name, own in each.items() if own.lower_bound]
-    if ours := [name for name, own in each.items() if not own.reviewed]:
-        subject, verb = ("methods", "are") if ours[1:] else ("method", "is")
-        names = " and ".join(ours)
-        lines.insert(
-            0, f"The {subject} behind {names} {verb} undercount's own, and not peer reviewed."
-        )
-    return lines
-
-
-def _number(value: float) -> str:
-    return f"{value:,.1f}"
 
 
 def _plots() -> Any:

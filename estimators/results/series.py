@@ -1,6 +1,5 @@
 """The results of a series of years."""
 
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,9 @@ import pandas as pd
 from undercount.core.notices import Notice
 from undercount.core.tables.reading import Reading
 from undercount.estimators.methods.registry import ESTIMATORS
-from undercount.estimators.results.result import Result, cautions, interval_words, on_faults
+from undercount.estimators.results import printed
+from undercount.estimators.results.estimates import stacked
+from undercount.estimators.results.result import Result
 from undercount.estimators.uncertainty.changes import yearly_changes
 
 if TYPE_CHECKING:
@@ -62,24 +63,19 @@ class SeriesResult:
 
     def model_changed(self, year: int, estimator: str) -> bool:
         """Whether a term among the lists came or went in this year, unknown to the interval."""
-        before, now = (
-            self.years[max(y for y in self.years if y < year)].facts,
-            self.years[year].facts,
-        )
+        earlier = max(each for each in self.years if each < year)
+        before, now = self.years[earlier].facts, self.years[year].facts
         own = ESTIMATORS[estimator]
         held = now.interval != "reselect" and not own.interval
         return held and before.dependence != now.dependence
 
     def heading(self) -> list[str]:
-        summary = self._latest.facts
         read = [f"Read: {self.reading}"] if self.reading else []
-        interval = f"Interval: {interval_words(summary)}"
-        return [*read, interval, *cautions(summary.statuses), *on_faults(summary)]
+        return [*read, *printed.on_methods(self._latest.facts)]
 
     def stacked(self, name: str) -> pd.DataFrame:
         """One of the frames of all years, with `year` in front."""
-        frames = {year: getattr(each, name) for year, each in self.years.items()}
-        return pd.concat(frames, names=["year", None]).reset_index("year").reset_index(drop=True)
+        return stacked({year: getattr(each, name) for year, each in self.years.items()}, "year")
 
     def save(self, path: str | Path) -> None:
         """As `Result.save`, with `year` in every table, and with the changes."""
@@ -100,16 +96,10 @@ class SeriesResult:
         return series.odds_ratios({year: each.frames() for year, each in self.years.items()})
 
     def __repr__(self) -> str:
-        table = self._shown().to_string(index=False, float_format="{:,.1f}".format, na_rep="-")
-        warnings = [f"Warning: {text}" for text in self.warnings]
-        return "\n".join([*self.heading(), "", table, "", *warnings]).rstrip()
+        return printed.as_text(self.heading(), self._shown(), self.warnings)
 
     def _repr_html_(self) -> str:
-        table = self._shown().to_html(
-            index=False, float_format="{:,.1f}".format, na_rep="–", border=0
-        )
-        warnings = "".join(f"<li>{html.escape(text)}</li>" for text in self.warnings)
-        return f"<p>{'<br>'.join(map(html.escape, self.heading()))}</p>{table}<ul>{warnings}</ul>"
+        return printed.as_html(self.heading(), self._shown(), self.warnings)
 
     def _shown(self) -> pd.DataFrame:
         return self.totals[["year", "estimator", "estimate", "lower", "upper", "status"]]

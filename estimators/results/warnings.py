@@ -12,8 +12,7 @@ from undercount.core.marks import TOTAL, group_name
 from undercount.core.notices import Kind, Notice, Phrase, Severity, phrase
 from undercount.estimators.methods.interface import Role
 from undercount.estimators.methods.registry import name_of
-from undercount.estimators.results.no_estimate import listed
-from undercount.estimators.results.remedies import ways_out
+from undercount.estimators.results.no_estimate import listed, ways_out
 from undercount.estimators.results.result import Result
 from undercount.estimators.uncertainty.bootstrap import SOURCES
 from undercount.estimators.uncertainty.exact_interval import exact_interval

@@ -9,7 +9,7 @@ from undercount.core.marks import DELTA, POSTERIOR, PROFILE, TAIL_AREA, TOTAL
 from undercount.core.notices import Kind, Severity, listed
 from undercount.core.summary import Summary
 from undercount.estimators.methods.registry import over_years
-from undercount.estimators.results.result import cautions, on_faults
+from undercount.estimators.results.printed import cautions, on_faults
 from undercount.flows.cli import terminal
 from undercount.flows.cli.terminal import number
 from undercount.flows.steps import tables

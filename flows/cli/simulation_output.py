@@ -7,7 +7,7 @@ import pandas as pd
 
 from undercount.core.frames import rows_of
 from undercount.core.marks import TOTAL
-from undercount.estimators.results.result import cautions
+from undercount.estimators.results.printed import cautions
 from undercount.estimators.simulation import zult_2025
 from undercount.estimators.simulation.monte_carlo import Performance
 from undercount.flows.cli.terminal import number, show_table, warn

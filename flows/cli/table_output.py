@@ -12,7 +12,8 @@ from undercount.core.marks import NOT_GIVEN, TOTAL, national
 from undercount.core.rates import own_name
 from undercount.estimators.methods.interface import Role
 from undercount.estimators.methods.registry import ESTIMATORS, MANY, assumption, name_of
-from undercount.estimators.results.result import Result, heading
+from undercount.estimators.results.printed import heading
+from undercount.estimators.results.result import Result
 from undercount.flows.cli.terminal import number, show_table
 
 _ROWS_SHOWN = 60
