@@ -4,7 +4,7 @@ Their arguments are the fields of `Options` and `TableOptions`, which a test hol
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -19,17 +19,16 @@ from undercount.core.tables.options import TableOptions
 from undercount.estimators.errors import InvalidInput
 from undercount.estimators.parallel import Progress
 from undercount.estimators.pipeline import analyse_series
-from undercount.estimators.results.rates import Rates
 from undercount.estimators.results.result import Result
 from undercount.estimators.results.series import SeriesResult
+from undercount.estimators.results.user_denominators import Rates
 from undercount.estimators.tables.areas import area_map, places_of
-from undercount.estimators.tables.count_table import check_area_names, tabulate_copies
+from undercount.estimators.tables.count_table import tabulate_copies
 from undercount.estimators.tables.user_frame import as_texts, read_frame, table_options
-from undercount.estimators.tables.years import by_year, check_copy_column, check_year_column
+from undercount.estimators.tables.years import by_year, key_columns
 
 Values = Sequence[str | float]  # as a column holds them
 Rate = float | Sequence[int]  # a share, or how often it was seen in how many links
-_USUAL = TableOptions()
 
 
 def estimate(
@@ -197,8 +196,7 @@ def estimate(
     1   chapman     900.0    2385.0
     """
     arguments = dict(locals())
-    coded = _coded_frame(arguments)
-    return estimate_coded(coded, arguments, progress, _table_options(arguments))
+    return estimate_coded(_coded_frame(arguments), arguments, progress, table_options(arguments))
 
 
 def estimate_series(
@@ -287,48 +285,31 @@ def estimate_series(
     """
     arguments = dict(locals())
     coded = _coded_frame(arguments)
-    return estimate_coded_series(coded, year, arguments, progress, _table_options(arguments))
+    return estimate_coded_series(coded, year, arguments, progress, table_options(arguments))
 
 
 def _coded_frame(arguments: Mapping[str, Any]) -> CodedTable:
     """Read a user's frame. The columns of years and of imputed copies are read as covariates."""
     lists, covariates = _names("lists", arguments["lists"]), arguments["covariates"]
     if not isinstance(covariates, Mapping):
-        covariates = _names("covariates", () if covariates is None else covariates)
+        covariates = _names("covariates", covariates)
     else:
         covariates = {name: () if own is None else as_list(own) for name, own in covariates.items()}
-    if "year" in arguments:
-        if not isinstance(year := arguments["year"], str):
-            raise InvalidInput(f"year: {year!r} is not the name of a column.")
-        check_year_column(year, lists, list(covariates))
+    if not isinstance(arguments.get("year", ""), str):
+        raise InvalidInput(f"year: {arguments['year']!r} is not the name of a column.")
+    options, year = _options_of(arguments), arguments.get("year")
+    if keys := key_columns(lists, list(covariates), year, options.imputations, options.areas):
         levels = covariates if isinstance(covariates, Mapping) else dict.fromkeys(covariates, ())
-        covariates = {**levels, year: ()}
-    if (copy := _options_of(arguments).imputations) is not None:
-        check_copy_column(copy, [*lists, *covariates])
-        levels = covariates if isinstance(covariates, Mapping) else dict.fromkeys(covariates, ())
-        covariates = {**levels, copy: ()}
-    if (areas := _options_of(arguments).areas) is not None:
-        check_area_names([areas], [*lists, *covariates])
-        levels = covariates if isinstance(covariates, Mapping) else dict.fromkeys(covariates, ())
-        covariates = {**levels, areas: ()}
+        covariates = {**levels, **dict.fromkeys(keys, ())}
     if not (arguments["progress"] is None or callable(arguments["progress"])):
         raise InvalidInput(
             "progress: give a function of a label, the work done and the work in all."
         )
-    return read_frame(arguments["frame"], lists, covariates, _table_options(arguments))
-
-
-def _table_options(arguments: Mapping[str, Any]) -> TableOptions:
-    stated = {each.name: arguments[each.name] for each in fields(TableOptions)}
-    stated["absent"] = list(stated["absent"]) if isinstance(stated["absent"], Mapping) else None
-    return table_options(stated)
+    return read_frame(arguments["frame"], lists, covariates, table_options(arguments))
 
 
 def estimate_coded(
-    coded: CodedTable,
-    arguments: Mapping[str, Any],
-    progress: Progress | None = None,
-    stated: TableOptions = _USUAL,
+    coded: CodedTable, arguments: Mapping[str, Any], progress: Progress | None, stated: TableOptions
 ) -> Result:
     """Estimate from a table that has been read and checked, from a file or from a frame."""
     checked = _options_of(arguments)
@@ -347,8 +328,8 @@ def estimate_coded_series(
     coded: CodedTable,
     year: str,
     arguments: Mapping[str, Any],
-    progress: Progress | None = None,
-    stated: TableOptions = _USUAL,
+    progress: Progress | None,
+    stated: TableOptions,
 ) -> SeriesResult:
     """From a table that was read with `year` as one more covariate."""
     checked = _options_of(arguments)
@@ -379,7 +360,7 @@ def _with_areas(
 ) -> tuple[CodedTable, AreaMap | None]:
     """The table with its areas no longer among the covariates, and today's areas."""
     table, changes = (as_texts(arguments.get(key), key) for key in ("area_table", "area_changes"))
-    regions = _names("regions", () if arguments.get("regions") is None else arguments["regions"])
+    regions = _names("regions", arguments.get("regions"))
     if column is None:
         if regions or table is not None or changes is not None:
             raise InvalidInput("area_table, regions and area_changes need `areas`, their column.")
@@ -402,6 +383,6 @@ def _options_of(arguments: Mapping[str, Any]) -> Options:
 
 def _names(argument: str, value: Any) -> tuple[str, ...]:
     try:
-        return names(value)
+        return () if value is None else names(value)
     except TypeError as wanted:
         raise InvalidInput(f"{argument}: this is not {wanted}.") from None

@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from undercount.core.area_map import AreaMap
-from undercount.core.errors import InputError
-from undercount.core.notices import prefixed
 from undercount.core.suggestions import listing
 from undercount.estimators import limits
-from undercount.estimators.errors import InvalidInput
+from undercount.estimators.errors import InvalidInput, as_invalid_input
 from undercount.estimators.tables.grid import Array, Grid
 
 
@@ -67,12 +65,10 @@ def area_map(
         raise InvalidInput("regions: these are columns of area_table. Give that table too.")
     if table is None and not found:
         raise InvalidInput(f'areas: "{column}" is known for nobody. Leave areas out.')
-    where = "areas" if changes is None else "area_changes"
-    try:
-        if table is None:
+    if table is None:
+        with as_invalid_input("areas: " if changes is None else "area_changes: "):
             return AreaMap.of_codes(column, found, changes)
-        where = "area_table"
-        areas, where = AreaMap.of(column, table, regions), "area_changes"
+    with as_invalid_input("area_table: "):
+        areas = AreaMap.of(column, table, regions)
+    with as_invalid_input("area_changes: "):
         return areas if changes is None else areas.with_changes(changes)
-    except InputError as error:
-        raise InvalidInput(prefixed(f"{where}: ", error)) from None

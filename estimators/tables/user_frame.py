@@ -54,10 +54,10 @@ def table_options(arguments: Mapping[str, Any]) -> TableOptions:
             return split_names(values) or ("",)
         return tuple(map(as_text, values if isinstance(values, Iterable) else [values]))
 
-    stated: dict[str, Any] = {}
-    for name, value in arguments.items():
-        usual = getattr(TableOptions(), name)
-        if value is None:
+    absent, stated = arguments["absent"], {}
+    given = {**arguments, "absent": list(absent) if isinstance(absent, Mapping) else None}
+    for name, usual in vars(TableOptions()).items():
+        if (value := given[name]) is None:
             continue
         if isinstance(usual, tuple | dict):
             value = texts(value)
@@ -81,8 +81,6 @@ def read_frame(
     frame = _as_pandas(frame)
     declared: dict[str, Any] = dict.fromkeys(names := list(covariates))
     if isinstance(covariates, Mapping):
-        if not all(isinstance(own, Iterable) for own in covariates.values()):
-            raise InvalidInput('covariates: give each its levels, as in {"sex": ["man", "woman"]}.')
         declared = {name: list(map(as_text, own)) or None for name, own in covariates.items()}
     check_names(lists, names)
     try:
@@ -139,9 +137,8 @@ class _Frame:
         if logical and _called_from_r():
             self.warnings.append(_LOGICAL_FROM_R(columns=logical))
         self.unused: list[str] = []
-        for at in sorted(set(range(frame.shape[1])) - set(self.positions.values()))[
-            :UNUSED_COLUMNS
-        ]:
+        others = sorted(set(range(frame.shape[1])) - set(self.positions.values()))
+        for at in others[:UNUSED_COLUMNS]:
             name = str(frame.columns[at])
             self.unused.append(f"{name} (column {at + 1})" if name in self.positions else name)
             self.positions[self.unused[-1]] = at

@@ -4,31 +4,38 @@ import re
 from collections.abc import Sequence
 
 from undercount.core.area_map import AreaMap
-from undercount.core.notices import (
-    prefixed,
-)
 from undercount.core.tables.coding import CodedTable
 from undercount.core.tables.scope import rows_to_fit
-from undercount.estimators.errors import InvalidInput
-from undercount.estimators.tables.count_table import CountTable, tabulate_copies
+from undercount.estimators.errors import InvalidInput, as_invalid_input
+from undercount.estimators.tables.count_table import CountTable, check_area_names, tabulate_copies
 
 
-def check_year_column(year: str, lists: Sequence[str], covariates: Sequence[str]) -> None:
-    if year in (*lists, *covariates):
+def key_columns(
+    lists: Sequence[str],
+    covariates: Sequence[str],
+    year: str | None,
+    copy: str | None,
+    areas: str | None,
+) -> tuple[str, ...]:
+    """The columns of years, imputed copies and areas, which are read as further covariates."""
+    named = [*lists, *covariates]
+    if year is not None and year in named:
         raise InvalidInput(f'"{year}" gives the years, so it cannot be a list or a covariate too.')
-    if "year" in covariates:
+    if year is not None and "year" in covariates:
         raise InvalidInput('"year" is the name of an output column. Rename that covariate.')
-
-
-def check_copy_column(column: str, others: Sequence[str]) -> None:
-    if column in others:
+    if copy is not None and copy in (*named, year):
         raise InvalidInput(
-            f'imputations: "{column}" numbers the copies, so it cannot be a list or a covariate.'
+            f'imputations: "{copy}" numbers the copies, so it cannot be a list or a covariate.'
         )
+    earlier = tuple(name for name in (year, copy) if name is not None)
+    if areas is None:
+        return earlier
+    check_area_names([areas], [*named, *earlier])
+    return (*earlier, areas)
 
 
 def by_year(
-    coded: CodedTable, year: str, imputations: str | None = None, areas: AreaMap | None = None
+    coded: CodedTable, year: str, imputations: str | None, areas: AreaMap | None
 ) -> dict[int, CountTable]:
     """`coded` has the column `year` as a covariate."""
     years = coded.frame[year]
@@ -42,10 +49,8 @@ def by_year(
     levels = {name: own for name, own in coded.levels.items() if name != year}
     tables = {}
     for number, rows in coded.frame.groupby(years.astype(int)):
-        try:
+        with as_invalid_input(f"{number}: "):
             tables[int(number)] = tabulate_copies(
                 rows_to_fit(rows, levels), coded.lists, levels, imputations, areas
             )
-        except InvalidInput as error:
-            raise InvalidInput(prefixed(f"{number}: ", error)) from None
     return tables

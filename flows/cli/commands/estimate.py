@@ -124,8 +124,7 @@ def estimate(
         Print the result as JSON.
     """
     from undercount.estimators import api
-    from undercount.estimators.tables.count_table import check_area_names
-    from undercount.estimators.tables.years import check_copy_column, check_year_column
+    from undercount.estimators.tables.years import key_columns
     from undercount.flows.cli import series_output, table_output, terminal
     from undercount.ingest.inputs.linked_table import read_table, read_texts
 
@@ -139,15 +138,8 @@ def estimate(
         layout.options(),
     )
     series_output.check_plot(plot)
-    if by_year:
-        check_year_column(by_year, list_names, covariate_names)
-        covariate_names += (by_year,)
-    if (copy := options.get("imputations")) is not None:
-        check_copy_column(copy, [*list_names, *covariate_names])
-        covariate_names += (copy,)
-    if areas is not None:
-        check_area_names([areas], [*list_names, *covariate_names])
-        covariate_names += (areas,)
+    copy = options.get("imputations")
+    covariate_names += key_columns(list_names, covariate_names, by_year or None, copy, areas)
     if area_table:
         options["area_table"] = read_texts(
             area_table, [areas, *options["regions"]] if areas else []

@@ -1,27 +1,24 @@
 """The rates of `estimate` and `estimate_series`, from a user's frame of denominators."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 
 from undercount.core.area_map import AreaMap
-from undercount.core.errors import InputError
-from undercount.core.notices import Notice, prefixed
+from undercount.core.notices import Notice
 from undercount.core.rates import PER, own_name, rate_notices, rates_of
 from undercount.core.spelling import fold
 from undercount.core.suggestions import suggestion
 from undercount.core.tables.denominators import NO_YEARS, Denominators, Scheme
 from undercount.core.tables.options import TableOptions
 from undercount.core.tables.words import names_periods
-from undercount.estimators.errors import InvalidInput
+from undercount.estimators.errors import InvalidInput, as_invalid_input
 from undercount.estimators.results.result import Result, with_notices
 from undercount.estimators.tables.user_frame import as_texts
-
-Value = TypeVar("Value")
 
 
 class Rates:
@@ -43,8 +40,8 @@ class Rates:
         self.notices: list[Notice] = []
 
     def codes(self, column: str, years: Collection[int | None]) -> list[str]:
-        table = self.table
-        return _checked(lambda: table.codes(column, self.scheme, years)) if table else []
+        with as_invalid_input():
+            return self.table.codes(column, self.scheme, years) if self.table else []
 
     def check(
         self,
@@ -55,9 +52,9 @@ class Rates:
         if not (table := self.table):
             return
         self.scheme = replace(self.scheme, levels=levels, areas=areas)
-        found = _checked(lambda: {year: table.cells(self.scheme, year) for year in years})
-        for year, (cells, notices) in found.items():
-            self.cells[year] = cells
+        for year in years:
+            with as_invalid_input():
+                self.cells[year], notices = table.cells(self.scheme, year)
             self.notices += [each for each in notices if each not in self.notices]
         if len(years) > 1 and not table.years(self.scheme):
             self.notices.append(NO_YEARS().at(table.shown))
@@ -70,13 +67,6 @@ class Rates:
         rates = rates_of(result.estimates, self.cells[year], keys, self.per, self.scheme.areas)
         notices = [*result.facts.fit_notices, *notices, *rate_notices(rates, keys)]
         return replace(with_notices(result, notices), rates=rates, per=self.per)
-
-
-def _checked(work: Callable[[], Value]) -> Value:
-    try:
-        return work()
-    except InputError as error:
-        raise InvalidInput(prefixed("", error)) from None
 
 
 def _as_denominators(given: Any, columns: Collection[str]) -> Denominators | None:
