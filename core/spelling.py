@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 
 # What R, pandas, SAS, databases and Excel write for no value.
 MISSING_MARKS = ("NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", "\\N", ".", "-")
@@ -39,6 +40,13 @@ def spellings(value: str) -> tuple[str, ...]:
     if _FLOAT.fullmatch(text) and (number := float(text.replace(",", "."))).is_integer():
         return text, str(int(number))
     return (text,)
+
+
+def sorted_levels(levels: Collection[str]) -> list[str]:
+    """By their value if all are whole numbers, and otherwise by their letters."""
+    if all(level.isdecimal() for level in levels):
+        return sorted(levels, key=lambda level: (len(level), level))
+    return sorted(levels)
 
 
 def looks_garbled(text: str) -> bool:

@@ -1,10 +1,11 @@
 """Sizes past which work is refused before anything large is built. docs/estimate.md lists them."""
 
+from undercount.core import limits as of_reading
 from undercount.estimators.errors import InvalidInput
 
-LISTS = 16
-COVARIATES = 12
-LEVELS = 1_000
+LISTS = of_reading.LISTS
+COVARIATES = of_reading.COVARIATES
+LEVELS = of_reading.LEVELS
 CELLS = 1_000_000
 GROUP_SUMS = 4_000_000  # cells, with "unknown" as one more level of each covariate that has it
 PARAMETERS = 2_000

@@ -15,6 +15,7 @@ from undercount.core.spelling import (
     bare,
     fold,
     looks_garbled,
+    sorted_levels,
     spellings,
     tidy,
 )
@@ -169,9 +170,7 @@ class FoundLevels:
         if order := self._bands.labels if self._bands else usual:
             words = [spellings(self._merged.get(spellings(each)[-1], each))[-1] for each in order]
             return sorted(present, key=lambda level: words.index(spellings(level)[-1]))
-        if all(level.isdecimal() for level in present):
-            return sorted(present, key=lambda level: (len(level), level))
-        return sorted(present)
+        return sorted_levels(present)
 
     def warnings(self) -> list[Notice]:
         column, names = self._name, self.names()

@@ -45,11 +45,11 @@ class _Membership:
                 return int(text in YES)
         if (self._off or self._gaps) and not texts[-1]:
             return 0
-        rows = self._state("footer_rows", Verbatim("N"))
+        rows = self._front.state("footer_rows", Verbatim("N"))
         footer = "" if self._front.python else f" For notes below the table, state {rows}."
         raise WrongValue(
             "does not say whether the list holds them. Write 0 or 1, or yes or no, or name the "
-            f"values that mean on the list, such as {self._state('on', ['1'])}.{footer}"
+            f"values that mean on the list, such as {self._front.state('on', ['1'])}.{footer}"
         )
 
     def _not_on(self, texts: Sequence[str]) -> int:
@@ -62,16 +62,13 @@ class _Membership:
             return 0
         raise WrongValue(
             "may or may not mean off the list. Add it to the values that mean on it, or name all "
-            f"that mean off it, such as {self._state('off', ['2', '9'])}."
+            f"that mean off it, such as {self._front.state('off', ['2', '9'])}."
         )
 
     @property
     def lacks_on(self) -> bool:
         """Whether the one other value is more likely this column's own mark for on the list."""
         return not self._seen_on and self._other is not None and self._other not in NO
-
-    def _state(self, key: str, value: object) -> str:
-        return self._front.state(key, value)
 
 
 class _History:

@@ -28,9 +28,7 @@ class TableOptions:
     merge_levels: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict)
     allow_sums: bool = False
     areas: str | None = None  # their column, which is read as a covariate of many levels
-    absent: Sequence[
-        str
-    ] = ()  # the lists of the option `absent`, whose columns may have empty cells
+    absent: Sequence[str] = ()  # the lists of that option, whose columns may have empty cells
 
 
 class Verbatim(str):

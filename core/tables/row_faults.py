@@ -63,16 +63,12 @@ class RowFaults:
 
     def _each(self) -> Iterator[tuple[Any, dict[str, Any]]]:
         least = "at least " if self.cut_short else ""
-        for (column, what), (rows, first) in sorted(self._found.items(), key=_by_line):
+        for column, what in sorted(self._found, key=self._order):
+            rows, first = self._found[column, what]
             subject = "" if column is None else f'column "{column}" '
-            yield (
-                what,
-                {"subject": subject, "least": least, "rows": rows, "first": self.place(first)},
-            )
+            fields = {"subject": subject, "least": least, "rows": rows, "first": self.place(first)}
+            yield what, fields
 
-
-def _by_line(
-    finding: tuple[tuple[str | None, str | Notice], tuple[int, int]],
-) -> tuple[int, str, str]:
-    (column, what), (_, first) = finding
-    return first, column or "", what if isinstance(what, str) else what.code
+    def _order(self, key: tuple[str | None, str | Notice]) -> tuple[int, str, str]:
+        column, what = key
+        return self._found[key][1], column or "", what if isinstance(what, str) else what.code

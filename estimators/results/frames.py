@@ -107,8 +107,7 @@ def _corrections(part: PreparedTable) -> pd.DataFrame:
     grid = part.plan.grid
     frame = part.frame.drop(columns=["known", "fitted"])
     if grid.absent:  # a pattern is shown as it is recorded, with the people of all its cells
-        cells = grid.recorded * grid.strata + np.arange(grid.cells) % grid.strata
-        frame["completed"] = np.bincount(cells, part.completed[:, 0], grid.cells)[grid.strata :]
+        frame["completed"] = grid.by_recorded(part.completed[:, 0])[grid.strata :]
     frame["addition"] = additions(part, addition_for(part.table.groups))[grid.strata :, 0]
     applies = np.tile(grid.in_scope, grid.patterns - 1)
     applies &= (

@@ -10,6 +10,7 @@ import pandas as pd
 from undercount.core.area_map import AreaMap
 from undercount.core.marks import TOTAL, outside_level
 from undercount.core.notices import Notice
+from undercount.core.spelling import sorted_levels
 from undercount.core.tables.reading import Reading
 from undercount.core.tables.scope import rows_to_fit
 from undercount.estimators import limits
@@ -85,7 +86,8 @@ def tabulate(
     for name in covariates:
         positions, values = pd.factorize(frame[name])
         texts = [*map(as_text, values), ""]  # -1 is for missing
-        stated = covariates[name] if isinstance(covariates, Mapping) else _levels_in(frame[name])
+        found = sorted_levels(set(texts) - {""})
+        stated = covariates[name] if isinstance(covariates, Mapping) else found
         own = levels[name] = [as_text(each) for each in stated]
         if (label := outside_level(own)) in texts:
             own.append(label)
@@ -223,13 +225,3 @@ def as_text(value: object) -> str:
         return ""
     whole = isinstance(value, float | np.floating) and float(value).is_integer()
     return f"{value:.0f}" if whole else str(value).strip()
-
-
-def _levels_in(column: pd.Series) -> list[str]:
-    present = set(map(as_text, column.dropna().unique())) - {""}
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        ordered = dict.fromkeys(map(as_text, column.cat.categories))
-        return [level for level in ordered if level in present]
-    if all(level.isdecimal() for level in present):
-        return sorted(present, key=lambda level: (len(level), level))
-    return sorted(present)

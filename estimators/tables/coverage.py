@@ -1,14 +1,12 @@
 """Undercoverage and overcoverage: lists that are absent from some strata, or hold outsiders."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from undercount.core.area_map import AreaMap
-from undercount.core.notices import (
-    phrase,
-)
+from undercount.core.notices import phrase
 from undercount.core.option_values import as_list
 from undercount.core.options import Options
 from undercount.core.suggestions import listing, suggestion
@@ -98,8 +96,7 @@ def _where(grid: Grid, name: str, where: object) -> dict[str, tuple[str, ...]]:
     found = {}
     for covariate, levels in where.items():
         _require("absent", covariate, grid.covariates, "covariate")
-        several = isinstance(levels, Collection) and not isinstance(levels, str)
-        if not (own := tuple(dict.fromkeys(map(as_text, levels if several else [levels])))):
+        if not (own := tuple(dict.fromkeys(map(as_text, as_list(levels))))):
             raise InvalidInput(f"absent: name the levels of {covariate} for {name}. {_FORM}")
         for level in own:
             _require("absent", level, grid.levels[covariate], f"level of {covariate}")
@@ -148,12 +145,6 @@ def as_recorded(groups: Groups, counts: Array, fitted: Array) -> tuple[Groups, A
     grid, certain = groups.grid, groups.certain(counts)
     filled = np.flatnonzero(certain)
     plain = grouped(replace(grid, absent={}), groups.recorded[filled], certain[filled])
-    cells = grid.recorded * grid.strata + np.arange(grid.cells) % grid.strata
     telling = groups.exact_cells[:, 0]
-    fitted = np.bincount(cells, fitted[:, 0] * telling, grid.cells)[:, None]
-    return (
-        plain.groups,
-        plain.counts,
-        fitted,
-        grid.cells - grid.strata - len(np.unique(cells[telling])),
-    )
+    silent = grid.cells - grid.strata - int(np.count_nonzero(grid.by_recorded(telling)))
+    return plain.groups, plain.counts, grid.by_recorded(fitted[:, 0] * telling)[:, None], silent

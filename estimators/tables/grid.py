@@ -132,6 +132,11 @@ class Grid:
         shown = self.operating @ on_one_list(len(self.lists))
         return (np.arange(self.patterns)[:, None] & shown).ravel()
 
+    def by_recorded(self, values: Array) -> Array:
+        """(cells,): each cell's value added to that of the cell that the lists show it as."""
+        cells = self.recorded * self.strata + np.arange(self.cells) % self.strata
+        return np.bincount(cells, values, self.cells)
+
     @cached_property
     def unobserved(self) -> Array:
         """The cells of the missed. Where no list is absent, they are the first, one a stratum."""

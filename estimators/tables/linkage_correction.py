@@ -13,9 +13,7 @@ import numpy as np
 import pandas as pd
 
 from undercount.core.linkage_errors import PairRates, ReviewTally, pair_rates
-from undercount.core.notices import (
-    phrase,
-)
+from undercount.core.notices import phrase
 from undercount.core.options import Options
 from undercount.core.random_streams import multinomial
 from undercount.estimators.errors import InvalidInput
