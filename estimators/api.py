@@ -320,7 +320,7 @@ def estimate_coded(
     table = replace(table, notices=tuple(coded.warnings), reading=reading)
     if len(checked.restart):
         raise InvalidInput("restart: one table has no years. Use estimate_series, or --by-year.")
-    rates.check(_covariates(coded, checked.imputations), areas, [None])
+    rates.check(coded, areas, [None])
     return rates.added_to(analyse_series({0: table}, checked, progress)[0])
 
 
@@ -337,7 +337,7 @@ def estimate_coded_series(
     years = [int(each) for each in coded.levels[year] if each.isdecimal()]
     coded, areas = _with_areas(coded, checked.areas, arguments, rates, years)
     tables = by_year(coded, year, checked.imputations, areas)
-    rates.check(_covariates(coded, checked.imputations, year), areas, list(tables))
+    rates.check(coded, areas, list(tables))
     results = analyse_series(tables, checked, progress)
     return SeriesResult(
         {number: rates.added_to(result, number) for number, result in results.items()},
@@ -345,10 +345,6 @@ def estimate_coded_series(
         coded.reading.of_one(max(len(each.copies) or 1 for each in tables.values())),
         has_sampled_rates(checked.linkage_errors, coded.lists),
     )
-
-
-def _covariates(coded: CodedTable, *others: str | None) -> dict[str, Sequence[str]]:
-    return {name: own for name, own in coded.levels.items() if name not in others}
 
 
 def _with_areas(

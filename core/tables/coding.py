@@ -29,6 +29,7 @@ class CodedTable:
     levels: dict[str, list[str]]
     warnings: list[Notice]
     reading: Reading
+    empty_bands: dict[str, list[str]]  # in scope, but not among the levels
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,9 @@ class TableCoding:
         for name, found in self.levels.items():
             warnings += found.warnings() + ([] if name in fitted else left_out[name])
         warnings += scope.notices(frame, levels) + tally.left_out(inside & unlisted, "on no list")
-        return CodedTable(in_order(frame, [*lists, *levels]), lists, levels, warnings, reading)
+        empty = {name: found.empty_bands(levels[name]) for name, found in self.levels.items()}
+        frame = in_order(frame, [*lists, *levels])
+        return CodedTable(frame, lists, levels, warnings, reading, empty)
 
     def _named(
         self, codes: pd.DataFrame, orders: Mapping[str, Sequence[str]]

@@ -103,6 +103,7 @@ class FoundLevels:
         self._name, self._front, self._declared = name, front, declared
         self.labels: Mapping[str, str] = {}
         self.of_areas = name == options.areas
+        self._keep = set(map(fold, options.keep.get(name, ())))
         self._unknown = {"", *map(fold, options.unknown)}
         self._bands = _Bands(name, options.bands[name]) if name in options.bands else None
         self._merged: dict[str, str] = {}
@@ -168,9 +169,25 @@ class FoundLevels:
         if self._declared is not None:
             return list(self._declared)
         if order := self._bands.labels if self._bands else usual:
-            words = [spellings(self._merged.get(spellings(each)[-1], each))[-1] for each in order]
+            words = [spellings(self._merged_into(each))[-1] for each in order]
             return sorted(present, key=lambda level: words.index(spellings(level)[-1]))
         return sorted_levels(present)
+
+    def empty_bands(self, present: Sequence[str]) -> list[str]:
+        """The levels that the bands and `keep` put in scope, and that no row has."""
+        if not self._bands or self._declared is not None:
+            return []
+        found = {spellings(level)[-1] for level in present}
+        bands = self._bands.labels
+        if self._keep:
+            numbers = (text for text in self._keep if _NUMBER.fullmatch(text))
+            kept = {*self._keep, *(self._bands.of(float(n.replace(",", "."))) for n in numbers)}
+            bands = [band for band in bands if band in kept]
+        levels = dict.fromkeys(map(self._merged_into, bands))
+        return [level for level in levels if spellings(level)[-1] not in found]
+
+    def _merged_into(self, value: str) -> str:
+        return self._merged.get(spellings(value)[-1], value)
 
     def warnings(self) -> list[Notice]:
         column, names = self._name, self.names()

@@ -1,7 +1,7 @@
 """The rates of `estimate` and `estimate_series`, from a user's frame of denominators."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -13,6 +13,7 @@ from undercount.core.notices import Notice
 from undercount.core.rates import PER, own_name, rate_notices, rates_of
 from undercount.core.spelling import fold
 from undercount.core.suggestions import suggestion
+from undercount.core.tables.coding import CodedTable
 from undercount.core.tables.denominators import NO_YEARS, Denominators, Scheme
 from undercount.core.tables.options import TableOptions
 from undercount.core.tables.words import names_periods
@@ -33,7 +34,8 @@ class Rates:
         self.table = _as_denominators(arguments.get("denominators"), columns)
         if self.table is None and per != PER:
             raise InvalidInput("per: it needs `denominators`. Give them, or leave it out.")
-        limited = [name for name in stated.keep if not names_periods(name)]
+        self._no_covariates = others = arguments.get("year"), arguments.get("imputations")
+        limited = [name for name in stated.keep if not (names_periods(name) or name in others)]
         year = arguments.get("year", "year")
         self.scheme = Scheme({}, {}, stated.merge_levels, limited, stated.keep, year=year)
         self.cells: dict[int | None, pd.DataFrame] = {}
@@ -44,13 +46,16 @@ class Rates:
             return self.table.codes(column, self.scheme, years) if self.table else []
 
     def check(
-        self,
-        levels: Mapping[str, Sequence[str]],
-        areas: AreaMap | None,
-        years: Collection[int | None],
+        self, coded: CodedTable, areas: AreaMap | None, years: Collection[int | None]
     ) -> None:
         if not (table := self.table):
             return
+        # A band's inhabitants count though nobody was seen in it.
+        levels = {
+            name: own + coded.empty_bands[name]
+            for name, own in coded.levels.items()
+            if name not in self._no_covariates
+        }
         self.scheme = replace(self.scheme, levels=levels, areas=areas)
         for year in years:
             with as_invalid_input():

@@ -151,6 +151,44 @@ def test_merged_levels_need_all_their_parts_and_keep_applies_to_both_tables():
         estimate(COUNTS, LISTS, ["age"], denominators=BANDED[1:], **options)
 
 
+@pytest.mark.parametrize("empty", [["18-29"], ["30-64"], ["65+"], ["18-29", "65+"]])
+def test_a_band_in_which_nobody_was_seen_stays_in_the_denominators(empty):
+    seen = COUNTS[COUNTS["age"].notna() & ~COUNTS["age"].isin(empty)]
+    options = {"bands": {"age": [18, 30, "65+"]}, "denominators": SINGLE, "model": "A + B + C"}
+    options |= {"replicates": 0, "estimators": ["ml"]}
+    adults = SINGLE[SINGLE["age"] >= 18].groupby("sex")["population"].sum()
+    one = estimate(seen, LISTS, list(LEVELS), **options)
+    series = estimate_series(seen.assign(year=2020), LISTS, list(LEVELS), **options)
+    for rates in (one.rates, series.rates):
+        assert list(rates["population"][rates["age"] == "_T"]) == [adults.sum(), *adults]
+        assert not rates["age"].isin(empty).any()
+
+
+@pytest.mark.parametrize(
+    ("limit", "people"),
+    [
+        ({"covariates": {"age": ["18-29"]}}, 16e3),
+        ({"covariates": ["age"], "keep": {"age": ["18-29"]}}, 16e3),
+        ({"covariates": ["age"], "keep": {"age": ["18-29", "30-64"]}}, 66e3),
+        ({"covariates": ["age"], "merge_levels": {"age": {"older": ["30-64", "65+"]}}}, 8e4),
+    ],
+)
+def test_empty_bands_are_merged_and_left_out_as_stated(limit, people):
+    options = {"bands": {"age": [18, 30, "65+"]}, "model": "A + B + C", "replicates": 0}
+    inhabitants = BANDED.groupby("age")[["population"]].sum()
+    young = COUNTS[COUNTS["age"] == "18-29"]
+    result = estimate(young, LISTS, denominators=inhabitants, **options, **limit)
+    assert result.rates["population"][0] == people
+
+
+def test_keeping_some_imputed_copies_limits_no_population():
+    copies = pd.concat(COUNTS.dropna().assign(copy=number) for number in (1, 2, 3))
+    options = {"imputations": "copy", "keep": {"copy": [1, 2]}, "replicates": 0}
+    result = estimate(copies, LISTS, denominators=pd.DataFrame({"population": [1e5]}), **options)
+    assert len(result.rates)
+    assert "denominators_beyond_scope" not in codes(result)
+
+
 def test_covariates_keep_the_names_population_and_rate(tmp_path):
     names = {"sex": "population", "age": "rate"}
     COUNTS.rename(columns=names).to_csv(tmp_path / "table.csv", index=False)
