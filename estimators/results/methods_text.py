@@ -7,9 +7,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 from undercount.core.marks import DELTA, POSTERIOR, PROFILE, TAIL_AREA
+from undercount.core.option_values import as_list
+from undercount.core.suggestions import listing
 from undercount.core.summary import Summary
 from undercount.estimators.methods.interface import PreparedTable, Role
 from undercount.estimators.methods.registry import ESTIMATORS, name_of
+from undercount.estimators.tables.count_table import as_text
+from undercount.estimators.tables.coverage import absent_by_area
 
 OWN_INTERVALS = {
     DELTA: "by the delta method",
@@ -99,6 +103,10 @@ def _model(summary: Summary, table: PreparedTable) -> Iterator[str]:
     for name, where in (summary.absent or {}).items():
         place = _and(f"{each} is {_and(levels, ' or ')}" for each, levels in where.items())
         yield f"{name} does not operate where {place}, and was unknown there (Zwane et al. 2004)."
+    for name, where in absent_by_area(table.plan.grid, options).items():
+        for column, codes in where.items():
+            place = f"{column} is {listing(map(as_text, as_list(codes)), ' or ', most=10)}"
+            yield f"{name} does not operate where {place}, which the model for areas allowed for."
     for name in summary.overcovers or ():
         yield f"{name} also holds outsiders, so its count of those on no other list was a bound."
     if summary.search:

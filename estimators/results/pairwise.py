@@ -50,7 +50,7 @@ def _chapman(sizes: Array) -> float:
 
 def _why_none(whole: PreparedTable, pair: tuple[str, str], sizes: Array) -> str:
     for name, size in zip(pair, sizes, strict=False):
-        if name in whole.plan.grid.absent:
+        if name in (whole.plan.options.absent or {}):  # from strata or from areas
             return f"{name} is absent from part of the population."
         if name in whole.plan.options.overcovers:
             return f"{name} also holds people outside the population."

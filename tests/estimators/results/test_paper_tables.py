@@ -202,3 +202,17 @@ def test_what_is_stored_has_none_of_the_new_columns():
     assert "deviance" in result.models
     assert "deviance" not in result.frames()["models"]
     assert not {"coefficients", "pairwise", "completeness_by"} & result.frames().keys()
+
+
+def test_a_list_that_is_absent_from_areas_is_in_no_pair_and_in_the_paragraph():
+    people = np.random.default_rng(1).random((4000, 3)) < 0.3
+    table = pd.DataFrame(people.astype(int), columns=["A", "B", "C"])
+    table["town"] = np.resize(["a", "b", "c", "d"], len(table))
+    table.loc[table["town"] < "c", "C"] = 0
+    table = table[table[["A", "B", "C"]].any(axis=1)].value_counts().reset_index()
+    options = {"areas": "town", "estimators": ["mixed"], "model": "A + B + C"}
+    result = estimate(table, ["A", "B", "C"], absent={"C": {"town": ["a", "b"]}}, **options)
+    pairs = result.pairwise
+    assert list(pairs["estimate"].notna()) == [True, False, False]
+    assert set(pairs["note"][1:]) == {"C is absent from part of the population."}
+    assert "C does not operate where town is a or b" in result.methods_text()
