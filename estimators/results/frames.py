@@ -41,7 +41,9 @@ def frames(chosen: SplitTable, total: Estimates, diagnosis: Diagnosis) -> Result
     if correction := chosen.whole.correction:
         more |= {"counts": chosen.source.frame, "linkage_weights": correction.frame()}
     on_parts = warnings.in_groups({name: own.notices for name, own in groups.items()})
-    doubts = doubtful_figures.notices(result.estimates, chosen.plan.grid.covariates)
+    doubts = list(doubtful_figures.notices(result.estimates, chosen.plan.grid.covariates))
+    if chosen.plan.options.apart:  # only the whole knows of the people on no list
+        doubts += warnings.fewer_than_known(result)
     notices = (*diagnosis.on_the_table, *on_parts, *doubts, *diagnosis.on_the_whole)
     summary = replace(result.facts, fit_notices=notices)
     if rows := chosen.source.areas:

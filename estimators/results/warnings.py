@@ -126,7 +126,7 @@ _IRREGULAR = Kind(
 
 
 def notices(result: Result) -> list[Notice]:
-    existence = (_existence, _fewer_than_known, _nobody_missed, _blind)
+    existence = (_existence, fewer_than_known, _nobody_missed, _blind)
     checks = (*existence, _replicates, _noise, _bias, _fit, _spread, _overlaps, _exact)
     return [notice for check in checks for notice in check(result)]
 
@@ -199,7 +199,7 @@ def _existence(result: Result) -> Iterator[Notice]:
         yield _NO_INTERVALS(estimators=list(map(name_of, SOURCES)), advice=_ways_out(result))
 
 
-def _fewer_than_known(result: Result) -> Iterator[Notice]:
+def fewer_than_known(result: Result) -> Iterator[Notice]:
     if not (reading := result.facts.reading):
         return
     known = reading.people + reading.unlisted

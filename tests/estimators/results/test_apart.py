@@ -125,3 +125,13 @@ def test_a_new_column_reserves_no_name(name):
     result = point(frame.rename(columns={"x": name}), [name, "y"], apart=name, **options)
     pd.testing.assert_frame_equal(result.completeness, usual.completeness)
     pd.testing.assert_frame_equal(result.estimates.rename(columns={name: "x"}), usual.estimates)
+
+
+@pytest.mark.parametrize("apart", [[], ["sex"]])
+@pytest.mark.parametrize(("unlisted", "warnings"), [(2900, 0), (3100, 1)])
+def test_the_total_is_held_against_the_people_who_are_known(apart, unlisted, warnings):
+    patterns = [(1, 1, 100), (1, 0, 500), (0, 1, 300)]  # 900 seen and 1,500 missed
+    rows = [(sex, *own) for sex in ("man", "woman") for own in patterns]
+    table = pd.DataFrame([*rows, ("man", 0, 0, unlisted)], columns=["sex", "A", "B", "count"])
+    result = estimate(table, ["A", "B"], ["sex"], apart=apart, estimators=["ml"], replicates=0)
+    assert [each.code for each in result.notices].count("fewer_than_known") == warnings
