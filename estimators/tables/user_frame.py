@@ -54,7 +54,8 @@ def table_options(arguments: Mapping[str, Any]) -> TableOptions:
             return split_names(values) or ("",)
         return tuple(map(as_text, values if isinstance(values, Iterable) else [values]))
 
-    absent, stated = arguments["absent"], {}
+    stated: dict[str, Any] = {}
+    absent = arguments["absent"]
     given = {**arguments, "absent": list(absent) if isinstance(absent, Mapping) else None}
     for name, usual in vars(TableOptions()).items():
         if (value := given[name]) is None:
