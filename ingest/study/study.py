@@ -1,11 +1,10 @@
-"""A study: its settings, checked against each other, and what they say about one year."""
+"""A study: its settings, and what they say about one year."""
 
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import date
-from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -22,15 +21,13 @@ from pydantic import (
 from undercount.core import limits
 from undercount.core.area_map import AreaMap
 from undercount.core.errors import InputError
-from undercount.core.linkage_errors import REVIEW, pair_rates
-from undercount.core.marks import TOTAL
+from undercount.core.linkage_errors import REVIEW
 from undercount.core.options import DEFAULT_HEADLINE, Options
-from undercount.core.rates import own_name
-from undercount.core.spelling import fold, repeated
-from undercount.core.suggestions import suggestion
+from undercount.core.spelling import repeated
 from undercount.ingest.sources.read_options import ReadOptions
 from undercount.ingest.study import toml
 from undercount.ingest.study.area_files import read_areas, read_boundaries
+from undercount.ingest.study.conflicts import conflicts
 from undercount.ingest.study.keys.areas import AreaCodes, Areas
 from undercount.ingest.study.keys.covariate import Covariate
 from undercount.ingest.study.keys.denominators import Denominators
@@ -182,7 +179,7 @@ class Study(Section):
         source = self.sources[name]
         stated = {k: v for k, v in source.in_year(year) if k in ReadOptions.__dataclass_fields__}
         stated["member"] = stated["member"] and stated["member"].replace("{year}", str(year))
-        return ReadOptions(**stated, section=self._section(name, source.span_of(year)))
+        return ReadOptions(**stated, section=self.section(name, source.span_of(year)))
 
     def id_ignore(self, year: int) -> tuple[str, ...]:
         """What one register ignores in its identifiers, all do. Otherwise they would not link."""
@@ -230,7 +227,7 @@ class Study(Section):
         title = settings.get("name") if isinstance(settings.get("name"), str) else None
         try:
             study = cls.model_validate({"title": title or "untitled"} | settings)
-            faults = list(dict.fromkeys(study._conflicts()))
+            faults = list(dict.fromkeys(conflicts(study)))
         except ValidationError as error:
             faults = toml.explain(error, cls)
         if faults:
@@ -238,160 +235,14 @@ class Study(Section):
         study._folder = Path(folder)
         return study
 
-    def _section(self, name: str, span: str | None = None) -> str:
+    def section(self, name: str, span: str | None = None) -> str:
+        """The name of a source's table in the study file, or of one under its `years`."""
         keys = ["counts"] if self.counts else ["registers", name]
         return toml.dotted(keys + (["years", span] if span else []))
-
-    def _conflicts(self) -> Iterator[str]:
-        """Faults that no table shows on its own."""
-        if bool(self.registers) == bool(self.counts):
-            yield "Give either [registers.NAME] tables or one [counts] table."
-            return
-        yield from self._name_conflicts()
-        for name, source in self.sources.items():
-            usual = list(self._source_conflicts(source))
-            yield from (f"[{self._section(name)}] {fault}" for fault in usual)
-            for span, stated in source.years.items():
-                own = (fault for fault in self._source_conflicts(stated) if fault not in usual)
-                yield from (f"[{self._section(name, span)}] {fault}" for fault in own)
-        for year in self.final:
-            if year not in self.years:
-                yield f"final: {year} is not among `years`. Add it there, or remove it here."
-        for margin in self.margins:
-            yield from _strangers("[publish] margins", margin, self.covariates, "covariate")
-            if twice := repeated(margin):
-                yield f'[publish] margins: one margin names "{twice}" twice. Keep one.'
-        if table := self.denominators:
-            known = [*self.covariates, *self._area_columns(), "year"]
-            known.append(own_name("population", known))
-            yield from _strangers("[denominators] columns", table.columns, known, "variable")
-            yield from _strangers("[denominators] recode", table.recode, self.levels, "covariate")
-        yield from self._headline_conflicts()
-        yield from self._linking_conflicts()
-        if self.areas and not self.model.areas:
-            yield '[areas]: name the column of areas under [model], as in areas = "municipality".'
-        elif self.model.areas and not self.areas:
-            yield "[model] areas: add a table [areas], whose `path` names a file of today's areas."
-
-    def _linking_conflicts(self) -> Iterator[str]:
-        errors = self.linking.errors
-        if self.model.imputations and not self.counts:
-            yield "[model] imputations: it numbers the copies of a table under [counts]. Remove it."
-        elif self.model.imputations in (*self.lists, *self.covariates, "count"):
-            yield "[model] imputations: that column cannot be a list, a covariate or the count too."
-        if self.counts and self.linking.case_window_days:
-            yield "[linking] case_window_days: it needs records, which [counts] lacks. Remove it."
-        if self.counts and (self.linking.match or REVIEW in errors):
-            yield "[linking]: `match` and `review` need records, which [counts] lacks. Remove them."
-        elif REVIEW in errors:
-            one_year = not isinstance(self.years, OpenYears) and len(self.years) == 1
-            if not one_year and "{year}" not in errors[REVIEW]:
-                yield "[linking.errors] review: each year has its own. Put {year} in the path."
-        elif len(self.lists) > 1:
-            try:
-                pair_rates(errors, self.lists)
-            except ValueError as error:
-                yield f"[linking.errors]: {error}"
-
-    def _name_conflicts(self) -> Iterator[str]:
-        if not 2 <= len(self.lists) <= limits.LISTS:
-            yield f"A study needs 2 to {limits.LISTS} lists, and this one has {len(self.lists)}."
-        names = (*self.lists, *self.covariates)
-        if not all(map(fold, names)):
-            yield "A register or a covariate has an empty name. Give it one."
-        if twice := repeated(("count", "year", TOTAL, *names)):
-            yield (
-                f'The name "{twice}" is taken. Each list and covariate needs a name of its own, '
-                f"other than count, year and {TOTAL}. `columns` can tie it to its column."
-            )
-        elif twice := repeated(("count", "year", TOTAL, *names, *self._area_columns())):
-            yield (
-                f'The name "{twice}" is taken. The areas and their regions each need a name of '
-                "their own, and are not declared as covariates."
-            )
-        for name, levels in self.levels.items():
-            if TOTAL in levels:
-                yield f'[covariates.{name}] levels: "{TOTAL}" marks a total. Recode it.'
-
-    def _area_columns(self) -> list[str]:
-        return [self.model.areas, *self.areas.regions] if self.areas and self.model.areas else []
-
-    def _coded(self) -> list[str]:
-        """The covariates, and the column of areas."""
-        return [*self.covariates, *filter(None, [self.model.areas])]
-
-    def _source_conflicts(self, source: Source) -> Iterator[str]:
-        variables = [*self._coded(), *self.linking.match]
-        if isinstance(source, Counts):
-            variables += [*self.lists, "year", *chain(*source.merge_lists.values())]
-        yield from _strangers("columns", source.columns, variables, "variable")
-        yield from _strangers("recode", source.recode, self._coded(), "covariate")
-        dated = [*source.spell, *source.id] if isinstance(source, Register) else []
-        dated += filter(None, [source.year_from])
-        dated += source.age_on.values() if isinstance(source, Register) else ()
-        known = (*self._coded(), *self.linking.match, *dated)
-        yield from _strangers("unknown", source.unknown, known, "covariate")
-        if isinstance(source.dates, dict):
-            ages = [name for name, covariate in self.covariates.items() if covariate.bands]
-            ages += [name for name, kind in self.linking.match.items() if kind == "date"]
-            dated += [source.columns.get(name, name) for name in ages]
-            yield from _strangers("dates", source.dates, dated, "column of dates")
-        if source.periods and not (source.year_from or self.counts):
-            yield "periods: name their column in `year_from`."
-        if source.query and isinstance(self.years, OpenYears) and not source.complete_from:
-            yield (
-                "complete_from: `years` is open-ended, and a database can be half loaded. Say when "
-                'a year is complete, as in complete_from = "{year+1}-03-01".'
-            )
-        for name, covariate in self.covariates.items():
-            try:
-                covariate.meanings(source.recode.get(name), source.unknown.get(name, ()))
-            except ValueError as error:
-                yield f"{name}: {error}"
-        if isinstance(source, Counts) and source.lists != self.lists:
-            yield "lists: every year has the same lists. Use `columns` where their names differ."
-        if isinstance(source, Register):
-            yield from self._register_conflicts(source)
-
-    def _register_conflicts(self, register: Register) -> Iterator[str]:
-        match = self.linking.match
-        yield from _strangers("lacks", register.lacks, (*self._coded(), *match), "covariate")
-        if self.linking.case_window_days and (not register.year_from or register.periods):
-            yield (
-                "year_from: `case_window_days` needs the date of each record. Name its column "
-                "here, and give no `periods`."
-            )
-        dates = [name for name, kind in match.items() if kind == "date"]
-        yield from _strangers("age_on", register.age_on, dates, "date to link on")
-        keyed = ((name, each) for name, each in self.registers.items() if each.id)
-        first, usual = next(keyed, ("", register))
-        if not register.id and match.keys() <= set(register.lacks):
-            yield "id: This key is missing. Add it, or link on other fields with [linking.match]."
-        elif register.id and len(register.id) != len(usual.id):
-            yield f"id: give the key as many columns as that of {first}, in the same order."
-        if register.id_ignore == () and not any(each.years for each in self.registers.values()):
-            for name in (name for name, each in self.registers.items() if each.id_ignore):
-                yield f"id_ignore: this says that spelling counts, and {name} ignores it. Keep one."
-
-    def _headline_conflicts(self) -> Iterator[str]:
-        if self.publish.headline not in self.model.estimators:
-            yield (
-                f'[publish] headline: "{self.publish.headline}" is not among the `estimators` of '
-                f"[model]. {suggestion(self.publish.headline, self.model.estimators)}"
-            )
-        yield from _strangers(
-            "[publish] charts", self.publish.charts, self.model.estimators, "chosen estimator"
-        )
 
 
 def _digest(areas: AreaMap) -> str:
     return hashlib.sha256(json.dumps([areas.codes, areas.changes]).encode()).hexdigest()
-
-
-def _strangers(key: str, names: Iterable[str], known: Iterable[str], kind: str) -> Iterator[str]:
-    for name in names:
-        if name not in known:
-            yield f'{key}: "{name}" is not a {kind} of the study. {suggestion(name, known)}'
 
 
 def load_study(path: Path | str) -> Study:
