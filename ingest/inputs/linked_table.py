@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from undercount.core import limits
+from undercount.core.area_map import NAME, NEW
 from undercount.core.errors import InputError
 from undercount.core.spelling import fold, repeated
 from undercount.core.tables.coding import CodedTable, TableCoding
@@ -19,6 +20,7 @@ from undercount.ingest.sources.detect import open_table
 from undercount.ingest.sources.header import Wanted
 from undercount.ingest.sources.input_file import InputFile
 from undercount.ingest.sources.read_options import ReadOptions
+from undercount.ingest.sources.small_table import read_small_table
 
 _PLAIN, _USUAL = ReadOptions(), TableOptions()
 
@@ -54,15 +56,9 @@ def read_table(
 
 
 def read_texts(path: Path, columns: Sequence[str]) -> pd.DataFrame:
-    """A small table with these columns and any `name`, every cell as text."""
-    wanted = Wanted(dict.fromkeys(columns, "Correct the file's header."), ("name",))
-    with InputFile(path) as file:
-        table = open_table(file, _PLAIN, wanted)
-        faults = table.row_faults()
-        parts = [pd.DataFrame(each.columns, dtype="str") for each in table.batches(faults)]
-    if found := faults.sentences():
-        raise InputError(*found)
-    return pd.concat([pd.DataFrame(columns=list(columns)), *parts], ignore_index=True)
+    """A table of areas, whose codes are the first of these columns, or one of their changes."""
+    wanted = Wanted(dict.fromkeys(columns, "Correct the file's header."), (NAME,))
+    return read_small_table(InputFile(path), _PLAIN, wanted, [*columns[:1], NEW])
 
 
 def _check_names(lists: Sequence[str], covariates: Sequence[str], count: str) -> None:

@@ -8,23 +8,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from undercount.core.area_map import NAME, NEW, OLD, AreaMap
 from undercount.core.errors import InputError
-from undercount.core.spelling import spellings, tidy
 from undercount.core.suggestions import listing
 from undercount.core.tables.words import means_total
-from undercount.ingest.sources.detect import open_table
 from undercount.ingest.sources.header import Wanted
 from undercount.ingest.sources.input_file import InputFile
-from undercount.ingest.study.keys.areas import Areas, TableFile
+from undercount.ingest.sources.small_table import read_small_table
+from undercount.ingest.study.keys.areas import Areas
 
 
 def read_areas(keys: Areas, column: str, folder: Path) -> AreaMap:
     advice = dict.fromkeys(keys.regions, "Correct `regions` under [areas].")
     wanted = Wanted({column: "Name it as `areas` under [model] does."} | advice, (NAME,))
-    table = _read(keys, "areas", wanted, [column], folder, keys.code_width)
+    file, options = InputFile(folder / keys.path, keys.path), keys.read_options("areas")
+    table = read_small_table(file, options, wanted, [column], keys.code_width or 0)
     with _naming(keys.path):
         areas = AreaMap.of(column, table, keys.regions)
         words = [code for code in areas.codes if not any(map(str.isdigit, code))]
@@ -42,45 +41,11 @@ def read_areas(keys: Areas, column: str, folder: Path) -> AreaMap:
     wanted = Wanted(dict.fromkeys((OLD, NEW), f'Name the columns "{OLD}" and "{NEW}".'))
     widths = {len(code) for code in numbers}
     width = min(widths) if len(widths) == 1 else 0
-    changes = _read(keys.changes, "areas.changes", wanted, [OLD, NEW], folder, width)
+    file = InputFile(folder / keys.changes.path, keys.changes.path)
+    options = keys.changes.read_options("areas.changes")
+    changes = read_small_table(file, options, wanted, [OLD, NEW], width)
     with _naming(keys.changes.path):
         return areas.with_changes(changes)
-
-
-def read_texts(path: Path, columns: Sequence[str]) -> pd.DataFrame:
-    """A small table with these columns and any `name`, every cell as text."""
-    wanted = Wanted(dict.fromkeys(columns, "Correct the file's header."), (NAME,))
-    return _read(TableFile(path=str(path)), "", wanted, columns, Path(), 0)
-
-
-def _read(
-    keys: TableFile,
-    section: str,
-    wanted: Wanted,
-    codes: Sequence[str],
-    folder: Path,
-    width: int | None,
-) -> pd.DataFrame:
-    """The columns in `codes` are padded to `width`. The others are read by their value labels."""
-    with InputFile(folder / keys.path, keys.path) as file:
-        table = open_table(file, keys.read_options(section), wanted)
-        batches = list(table.batches(faults := table.row_faults()))
-    if faults:
-        raise InputError(*faults.sentences())
-    columns = {}
-    for name in table.positions:
-        texts = [text for batch in batches for text in batch.columns[name].to_pylist()]
-        labels = table.labels.get(name, {})
-        # A label of a code is the area's name, unless Stata has numbered the codes themselves.
-        if name not in codes or all(any(map(str.isdigit, each)) for each in labels.values()):
-            texts = [labels.get(text, text) for text in texts]
-        columns[name] = [_padded(text, width or 0) for text in texts] if name in codes else texts
-    return pd.DataFrame(columns, dtype="str")
-
-
-def _padded(text: str, width: int) -> str:
-    plain = spellings(text)[-1]
-    return plain.zfill(width) if plain.isdecimal() else tidy(text)
 
 
 def read_boundaries(path: str, areas: AreaMap, folder: Path) -> dict[str, Any]:

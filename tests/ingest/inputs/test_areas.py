@@ -4,6 +4,7 @@ import json
 import sqlite3
 from collections import Counter
 from contextlib import closing
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,9 @@ import pyreadstat
 import pytest
 from offices import as_csv, cells, linked, refusal, two_registers, write_study
 
+from undercount.core.area_map import AreaMap
 from undercount.core.errors import InputError
+from undercount.ingest.inputs.linked_table import read_texts
 
 AREAS = "town,name,province\n0363,Alby,North\n0014,Bredam,North\n1700,Corwick,South\n"
 CHANGES = "old,new\n0457,0363\n0007,0457\n"
@@ -250,3 +253,34 @@ def test_areas_that_every_register_filters_out_are_not_taken_for_empty(tmp_path,
     edited(tmp_path, '"a.csv"', f'"a.csv"\nkeep = {{ {keep} }}')  # the other register sees them
     with pytest.raises(InputError, match=f"keep: it leaves out {left}, which would count"):
         edited(tmp_path, '"b.csv"', f'"b.csv"\nkeep = {{ {keep} }}')
+
+
+@pytest.mark.slow  # for importing Splink
+def test_people_who_are_linked_on_names_get_their_areas(tmp_path, monkeypatch):
+    monkeypatch.setattr("undercount.sql.probabilistic.scores._RANDOM_PAIRS", 1e4)
+    random = np.random.default_rng(1)
+    today = {"0363": "0363", "0457": "0363", "14": "0014", "1700": "1700", "": None}
+    rows, expected = {"a": [], "b": []}, Counter()
+    for number in range(300):
+        names = ["".join(random.choice(list("bdklmnrstaeiou"), 8)) for _ in range(2)]
+        born = np.datetime64("1960-01-01") + 47 * number
+        on = [(1, 1), (1, 0), (0, 1)][number % 3]
+        codes = {name: str(random.choice(list(today))) for name in compress(rows, on)}
+        for name, code in codes.items():
+            rows[name].append((*names, born, code))
+        expected[*on, next(filter(None, map(today.get, codes.values())), None)] += 1
+    files = (as_csv([("first", "last", "born", "town"), *own]) for own in rows.values())
+    study(tmp_path, *files, '[linking.match]\nfirst = "name"\nlast = "name"\nborn = "date"')
+    assert cells(linked(edited(tmp_path, 'id = "id"', "")).counts) == expected
+
+
+@pytest.mark.slow
+def test_a_table_of_areas_from_stata_is_read_alike_for_a_study_and_for_estimate(tmp_path):
+    """Stata's `encode` numbers the codes and the regions, and keeps them as labels."""
+    labels = {"town": {1: "0363", 2: "0014"}, "province": {1: "North", 2: "South"}}
+    frame, path = pd.DataFrame({"town": [1, 2], "province": [2, 1]}), tmp_path / "areas.dta"
+    pyreadstat.write_dta(frame, str(path), variable_value_labels=labels)
+    study(tmp_path)
+    in_a_study = edited(tmp_path, '"areas.csv"', '"areas.dta"').area_map
+    alone = AreaMap.of("town", read_texts(path, ["town", "province"]), ["province"])
+    assert alone.table == in_a_study.table == {"0014": ("North",), "0363": ("South",)}
