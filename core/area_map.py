@@ -136,18 +136,26 @@ class AreaMap:
 
     def fault_of_keep(self, keeps: Sequence[Mapping[str, Sequence[str]]]) -> str | None:
         """An area whose rows no source reads would be estimated as one in which nobody was seen."""
-        for column in (name for name in self.levels if all(name in keep for keep in keeps)):
+        filtered = [name for name in self.levels if any(name in keep for keep in keeps)]
+        if not filtered or not (left := set.intersection(*map(self._left_out, keeps))):
+            return None
+        column = filtered[0] if len(filtered) == 1 else self.column
+        rows = self.frame()
+        places = rows[column][rows[self.column].isin(left)].unique()
+        return (
+            f"keep: it leaves out {column} {listing(places, most=10)}, which would count as "
+            "places where nobody was seen. Take them out of the table of areas too."
+        )
+
+    def _left_out(self, keep: Mapping[str, Sequence[str]]) -> set[str]:
+        rows, left = self.frame(), set()
+        for column in self.levels.keys() & keep.keys():
             today, names = (self.find, self.names) if column == self.column else (str, {})
-            kept = {fold(today(value) or value) for keep in keeps for value in keep[column]}
-            spelled = {
-                each: {fold(each), fold(names.get(each, each))} for each in self.levels[column]
-            }
-            if left := [each for each, ways in spelled.items() if not ways & kept]:
-                return (
-                    f"keep: it leaves out {column} {listing(left, most=10)}, which would count as "
-                    "places where nobody was seen. Take them out of the table of areas too."
-                )
-        return None
+            kept = {fold(today(value) or value) for value in keep[column]}
+            for code, place in zip(self.codes, rows[column], strict=True):
+                if not kept & {fold(place), fold(names.get(place, place))}:
+                    left.add(code)
+        return left
 
     def frame(self) -> pd.DataFrame:
         """A row for each area, with its regions."""

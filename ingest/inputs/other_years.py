@@ -10,11 +10,10 @@ from datetime import date
 from typing import TypeVar
 
 from undercount.ingest.inputs.supply import FileSupply, QuerySupply, Session, Supply, supply_of
-from undercount.ingest.study.study import Study
+from undercount.ingest.study.study import MOST_YEARS_BACK, Study
 
 Value = TypeVar("Value")
 
-_MOST_YEARS_BACK = 100
 _OF_ANOTHER_YEAR = re.compile(r"(.* \(\d{4}\))(?: part \d+| catalog)?", re.DOTALL)
 
 
@@ -34,7 +33,7 @@ def other_supplies(own: Supply, days: range) -> Iterator[Supply]:
     study, source, year = own.study, own.source, own.year
     first, last = (date.fromordinal(day).year for day in (days[0], days[-1]))
     shared = {source.span_of(year)} if source.holds_all_years(year) else set()
-    earlier = range(year - 1, max(first, year - _MOST_YEARS_BACK) - 1, -1)
+    earlier = range(year - 1, max(first, year - MOST_YEARS_BACK) - 1, -1)
     for side in (earlier, range(year + 1, last + 1)):
         for other in side:
             if source.holds_all_years(other):

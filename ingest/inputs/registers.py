@@ -45,6 +45,12 @@ _FAILS_CHECK = row_kind(
 _UNDATED = row_kind(
     "record_without_year", Severity.ACTION, "no year or date. Such a record counts in no year."
 )
+_SPELLING_IGNORED = Kind(
+    "spelling_ignored",
+    Severity.ACTION,
+    "`id_ignore` under [{section}] says that spelling counts, but another register ignores it in "
+    "this year, and so all do. Keep one of the two.",
+)
 _NOTHING_TO_LINK_ON = Kind(
     "nothing_to_link_on",
     Severity.ACTION,
@@ -84,6 +90,7 @@ class RegisterReader:
             for name, kind in study.linking.match.items()
             if name not in self.settings.lacks
         }
+        self._lacking = [name for name in study.linking.match if name not in self._kinds]
         dated = self.settings.dates if isinstance(self.settings.dates, dict) else {}
         self._dated_key = [column for column in self.settings.id if column in dated]
         self._table = self.supply.open(self._wanted())
@@ -195,6 +202,7 @@ class RegisterReader:
             written = {name: batch.columns[column] for name, column in named.items()}
             days = np.array(batch.columns[DAY]) if DAY in batch.columns else None
             written = {column: batch.columns[column] for column in self.settings.show} | written
+            fields |= {name: pa.repeat("", len(batch.lines)) for name in self._lacking}
             yield Records(key, codes, batch.lines, ids, fields, written, days)
             if any(coder.hopeless for coder in self._all_coders()):
                 self._faults.cut_short = True
@@ -332,6 +340,8 @@ class RegisterReader:
                 if field.unread > _MANY_UNREAD * read
             ),
         ]
+        if self.ignored and self.settings.id_ignore == ():
+            found.append(_SPELLING_IGNORED(section=self.read_options.section))
         return list(dict.fromkeys(found))
 
 

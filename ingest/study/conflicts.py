@@ -1,15 +1,17 @@
 """Faults of a study file that no table shows on its own."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import TYPE_CHECKING
 
 from undercount.core import limits
+from undercount.core.area_map import AreaMap
 from undercount.core.linkage_errors import REVIEW, pair_rates
 from undercount.core.marks import TOTAL
 from undercount.core.rates import own_name
 from undercount.core.spelling import fold, repeated
-from undercount.core.suggestions import suggestion
+from undercount.core.suggestions import listing, suggestion
 from undercount.ingest.study.keys.sources import Counts, Register, Source
 from undercount.ingest.study.keys.years import OpenYears
 
@@ -28,6 +30,7 @@ def conflicts(study: "Study") -> Iterator[str]:
         for span, stated in source.years.items():
             own = (fault for fault in _source_conflicts(study, stated) if fault not in usual)
             yield from (f"[{study.section(name, span)}] {fault}" for fault in own)
+    yield from _key_conflicts(study)
     for year in study.final:
         if year not in study.years:
             yield f"final: {year} is not among `years`. Add it there, or remove it here."
@@ -143,15 +146,65 @@ def _register_conflicts(study: "Study", register: Register) -> Iterator[str]:
         )
     dates = [name for name, kind in match.items() if kind == "date"]
     yield from _strangers("age_on", register.age_on, dates, "date to link on")
-    keyed = ((name, each) for name, each in study.registers.items() if each.id)
-    first, usual = next(keyed, ("", register))
     if not register.id and match.keys() <= set(register.lacks):
         yield "id: This key is missing. Add it, or link on other fields with [linking.match]."
-    elif register.id and len(register.id) != len(usual.id):
-        yield f"id: give the key as many columns as that of {first}, in the same order."
+    # Where years have keys of their own, older study files must still load: linking warns then.
     if register.id_ignore == () and not any(each.years for each in study.registers.values()):
         for name in (name for name, each in study.registers.items() if each.id_ignore):
             yield f"id_ignore: this says that spelling counts, and {name} ignores it. Keep one."
+
+
+def _key_conflicts(study: "Study") -> Iterator[str]:
+    """Records are linked within a year, and under `case_window_days` across years too."""
+    linked_together = list(_layouts(study))
+    if study.linking.case_window_days:
+        every = [(n, span) for n, each in study.registers.items() for span in (None, *each.years)]
+        linked_together = [tuple(every)]
+    for tables in linked_together if study.registers else ():
+        keys = {(name, span): study.registers[name].under(span).id for name, span in tables}
+        widths = {table: len(key) for table, key in keys.items() if key}
+        for table, width in widths.items():
+            if width != widths[first := next(iter(widths))]:
+                yield (
+                    f"[{study.section(*table)}] id: give the key as many columns as that of "
+                    f"[{study.section(*first)}], in the same order."
+                )
+
+
+def keep_conflicts(study: "Study", areas: AreaMap) -> Iterator[str]:
+    """In every year, each area needs a source that reads its records and knows their area."""
+    layouts, faults = _layouts(study), defaultdict[str, list[int]](list)
+    for tables, years in layouts.items():
+        sources = [study.sources[name].under(span) for name, span in tables]
+        placing = [e for e in sources if not (isinstance(e, Register) and areas.column in e.lacks)]
+        if fault := areas.fault_of_keep([_kept(each, areas) for each in placing]):
+            faults[fault] += years
+    for fault, years in faults.items():
+        always = len(years) == sum(map(len, layouts.values()))
+        yield fault if always else f"in {listing(map(str, sorted(years)), most=5)}, {fault}"
+
+
+def _kept(source: Source, areas: AreaMap) -> dict[str, list[str]]:
+    """The source's `keep` on areas and regions, in the study's names and codes."""
+    keep = {fold(column): values for column, values in source.keep.items()}
+    kept = {}
+    for name in areas.levels:
+        if values := keep.get(fold(source.columns.get(name, name))):
+            recode = {fold(old): new for old, new in source.recode.get(name, {}).items()}
+            kept[name] = [recode.get(fold(value), value) for value in values]
+    return kept
+
+
+def _layouts(study: "Study") -> dict[tuple[tuple[str, str | None], ...], list[int]]:
+    """The study's years, by their sources and the table under `years` that each then follows."""
+    named = [source.last_change for source in study.sources.values()]
+    if isinstance(study.years, OpenYears):
+        named += [study.years.first, *study.years.skip]
+    layouts = defaultdict(list)
+    for year in study.years_until(max(named) + 1):
+        sources = study.in_year(year).sources
+        layouts[tuple((name, each.span_of(year)) for name, each in sources.items())].append(year)
+    return layouts
 
 
 def _headline_conflicts(study: "Study") -> Iterator[str]:

@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import math
 import re
 from collections.abc import Iterable
 from datetime import date
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -27,7 +29,7 @@ from undercount.core.spelling import repeated
 from undercount.ingest.sources.read_options import ReadOptions
 from undercount.ingest.study import toml
 from undercount.ingest.study.area_files import read_areas, read_boundaries
-from undercount.ingest.study.conflicts import conflicts
+from undercount.ingest.study.conflicts import conflicts, keep_conflicts
 from undercount.ingest.study.keys.areas import AreaCodes, Areas
 from undercount.ingest.study.keys.covariate import Covariate
 from undercount.ingest.study.keys.denominators import Denominators
@@ -37,6 +39,8 @@ from undercount.ingest.study.keys.publish import Publish
 from undercount.ingest.study.keys.sources import Counts, Register, Source
 from undercount.ingest.study.keys.values import Name, Names, Section, Whole, Year, as_day, day_for
 from undercount.ingest.study.keys.years import OpenYears
+
+MOST_YEARS_BACK = 100  # from which a case can take records
 
 
 def _in_order(years: tuple[int, ...]) -> tuple[int, ...]:
@@ -199,6 +203,7 @@ class Study(Section):
             REVIEW: REVIEW in self.linking.errors,
             "imputations": self.model.imputations,
             "case_window_days": self.linking.case_window_days,
+            "keys_by_year": study._keys_by_year(year),
             "allow_split_years": self.linking.allow_split_years,
             "areas": self.areas and {"unknown": list(self.areas.unknown)},
             "area_codes": self.area_map and _digest(self.area_map),
@@ -210,6 +215,19 @@ class Study(Section):
             "sources": {name: source.decisive_keys() for name, source in sources.items()},
             "covariates": {name: each.decisive_keys() for name, each in self.covariates.items()},
         }
+
+    def _keys_by_year(self, year: int) -> dict[str, Any]:
+        """Cases take in other years' records. Where their keys differ: each set, by first year."""
+        if not (window := self.linking.case_window_days):
+            return {}
+        years = range(year - MOST_YEARS_BACK, year + math.ceil(window / 365) + 1)
+        found = {}
+        for name, register in self.registers.items():
+            if not register.years:
+                continue
+            keys = {each: register.in_year(each).decisive_keys() for each in years}
+            found[name] = {str(next(run)): own for own, run in groupby(years, keys.get)}
+        return {name: runs for name, runs in found.items() if len(runs) > 1}
 
     def resolved(self) -> dict[str, Any]:
         """Every setting, defaults included, as plain JSON. The order of its keys has meaning."""
@@ -255,16 +273,10 @@ def load_study(path: Path | str) -> Study:
     study = Study.from_resolved(settings, path.absolute().parent, str(path))
     if study.areas and study.model.areas:
         areas = read_areas(study.areas, study.model.areas, study.folder)
-        if fault := areas.fault_of_keep([_kept(each, areas) for each in study.sources.values()]):
-            raise InputError(f"{path}: {fault}")
+        if faults := list(keep_conflicts(study, areas)):
+            raise InputError(*(f"{path}: {fault}" for fault in faults))
         return study.with_areas(areas)
     return study
-
-
-def _kept(source: Source, areas: AreaMap) -> dict[str, tuple[str, ...]]:
-    """The source's `keep` on areas and regions, under the study's names for those columns."""
-    columns = {name: source.columns.get(name, name) for name in areas.levels}
-    return {name: source.keep[own] for name, own in columns.items() if own in source.keep}
 
 
 def _default_headline(settings: dict[str, Any]) -> None:

@@ -140,12 +140,19 @@ class Source(Section):
             raise ValueError("A year's table cannot have `years` of its own. Remove them.")
         return self
 
+    @property
+    def last_change(self) -> int:
+        """The last year that its keys single out, or 0. All later years are read alike."""
+        return max((_span(text)[-1] for text in self.years), default=0)
+
     def span_of(self, year: int) -> str | None:
         """The key under `years` that applies to this year."""
         return next((text for text in self.years if year in _span(text)), None)
 
     def in_year(self, year: int) -> Self:
-        span = self.span_of(year)
+        return self.under(self.span_of(year))
+
+    def under(self, span: str | None) -> Self:
         return self if span is None else self.years[span]
 
     def holds_all_years(self, year: int) -> bool:
@@ -234,6 +241,10 @@ class Register(Source):
         return list(self.id)
 
     _WHERE: ClassVar = Source._WHERE | {"first_year", "last_year", "show"}
+
+    @property
+    def last_change(self) -> int:
+        return max(super().last_change, self.first_year or 0, self.last_year or 0)
 
     def is_list_in(self, year: int) -> bool:
         return (self.first_year or year) <= year <= (self.last_year or year)
