@@ -24,7 +24,7 @@ from undercount.ingest.study.keys.sources import Source
 from undercount.ingest.study.toml import dotted
 
 OLDEST = 120
-_AGE = re.compile(r"(\d{1,3})(?:[.,]\d+)?", re.ASCII)
+AGE = re.compile(r"(\d{1,3})(?:[.,]\d+)?", re.ASCII)
 _YEAR = re.compile(r"(19|20)\d\d", re.ASCII)
 # What databases and spreadsheets hold for a date that nobody entered.
 _PLACEHOLDERS = {date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1)}
@@ -58,7 +58,7 @@ def covariate_coder(
     table: TableReader,
     day: date,
 ) -> Coder:
-    column = source.columns.get(name, name)
+    column = source.column_of(name)
     if isinstance(covariate, AreaCodes):
         return AreaCoder(column, covariate, source, table.labels.get(column, {}))
     levels = _Levels(name, covariate, source, table.labels.get(column, {}))
@@ -150,7 +150,7 @@ class _Ages(DateCoder):
                 f'has the label "{label}", so it may not be an age. {self._levels.advice}'
             )
         if not self._dates.numbers.fill_the_column:
-            if (age := _AGE.fullmatch(text)) and int(age[1]) <= OLDEST:
+            if (age := AGE.fullmatch(text)) and int(age[1]) <= OLDEST:
                 return self._band_of(int(age[1])) | _FROM_AGE
             if self._birth_years and _YEAR.fullmatch(text):
                 return self._band_between((int(text), 1, 1), (int(text), 12, 31))

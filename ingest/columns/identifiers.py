@@ -64,7 +64,7 @@ class KeyColumn:
             self._refuse_table_parts(batch, ids)
         lengths = pc.binary_length(ids).to_numpy()
         self._faults.add(_LONG_FAULT, batch.lines[lengths > limits.IDENTIFIER_BYTES], self.name)
-        present = ~_mask(pc.is_in(ids, self._no_id)) & (lengths <= limits.IDENTIFIER_BYTES)
+        present = ~np.asarray(pc.is_in(ids, self._no_id)) & (lengths <= limits.IDENTIFIER_BYTES)
         only_digits = ord("0") <= lowest and highest <= ord("9")
         self.survey.glance(ids)
         if self._ignored:
@@ -72,9 +72,9 @@ class KeyColumn:
             if not (only_digits or self.survey.dates):
                 ids = ignoring(ids, self._ignored)
                 lengths = pc.binary_length(ids).to_numpy()
-            present &= ~_mask(pc.is_in(ids, self._no_id_ignoring))
+            present &= ~np.asarray(pc.is_in(ids, self._no_id_ignoring))
         self.survey.add(ids if only_digits or present.all() else ids.filter(present), only_digits)
-        return self._padded(ids, _mask(pc.ascii_is_decimal(ids)) & present, lengths), present
+        return self._padded(ids, np.asarray(pc.ascii_is_decimal(ids)) & present, lengths), present
 
     def absorb(self, other: "KeyColumn") -> None:
         """Take in what the same column has shown in another year's file."""
@@ -94,7 +94,7 @@ class KeyColumn:
             lengths = np.maximum(lengths, self._width)
         self.digit_lengths |= {lengths[digits].min(), lengths[digits].max()}
         if not self.zero_led:
-            self.zero_led = (_mask(pc.starts_with(ids, "0")) & digits & (lengths > 1)).any()
+            self.zero_led = (np.asarray(pc.starts_with(ids, "0")) & digits & (lengths > 1)).any()
         return ids
 
     def _refuse_table_parts(self, batch: RowBatch, ids: pa.StringArray) -> None:
@@ -106,7 +106,7 @@ class KeyColumn:
         self._faults.add(footer, batch.lines[closing_notes(ids)], self.name)
 
     def _refuse(self, batch: RowBatch, rows: pa.BooleanArray, what: str) -> None:
-        self._faults.add(what, batch.lines[_mask(rows)], self.name)
+        self._faults.add(what, batch.lines[np.asarray(rows)], self.name)
 
 
 _ROUNDED_FAULT = (
@@ -116,14 +116,10 @@ _ROUNDED_FAULT = (
 _LONG_FAULT = f"an identifier of over {limits.IDENTIFIER_BYTES} bytes, the limit. Check `id`."
 
 
-def _mask(flags: pa.BooleanArray) -> np.ndarray:
-    return flags.to_numpy(zero_copy_only=False)
-
-
 def closing_notes(texts: pa.StringArray) -> np.ndarray:
     """The positions of the last few texts that read as a total or a note."""
     first = max(len(texts) - _FOOTER_ROWS, 0)
-    return first + np.flatnonzero(_mask(pc.match_substring_regex(texts[first:], _FOOTER)))
+    return first + np.flatnonzero(np.asarray(pc.match_substring_regex(texts[first:], _FOOTER)))
 
 
 def failing_their_check(ids: pa.StringArray, check: str) -> np.ndarray:
@@ -135,7 +131,7 @@ def failing_their_check(ids: pa.StringArray, check: str) -> np.ndarray:
         "luhn": luhn.checksum,
         "eleven": lambda number: len(number) > 9 or bsn.checksum(number.zfill(9)),
     }
-    failing = ~_mask(pc.ascii_is_decimal(ids))
+    failing = ~np.asarray(pc.ascii_is_decimal(ids))
     failing[~failing] = list(map(checksums[check], ids.filter(~failing).to_pylist()))
     return failing
 

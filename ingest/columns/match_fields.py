@@ -9,14 +9,13 @@ import pyarrow as pa
 from undercount.core.spelling import MISSING_MARKS, fold, spellings
 from undercount.core.tables.coder import Coder
 from undercount.ingest.columns import calendar
-from undercount.ingest.columns.covariates import OLDEST
+from undercount.ingest.columns.covariates import AGE, OLDEST
 from undercount.ingest.columns.dates import DateCoder, Dates, day_coder
 from undercount.ingest.sources.base import RowBatch, TableReader
 from undercount.ingest.study.keys.sources import Register
 
 _NO_VALUE = {"unknown", "onbekend", "anonymous", "anoniem", "n.n.", *map(fold, MISSING_MARKS)}
 _ALSO_NAMES = {"Na", "Nan", "Null"}
-_AGE = re.compile(r"(\d{1,3})(?:[.,]\d+)?", re.ASCII)
 _IS_AGE = 10**9  # added to an age, to tell it from a date
 
 
@@ -30,7 +29,7 @@ class MatchField:
     def __init__(
         self, name: str, kind: str, table: TableReader, source: Register, day: date
     ) -> None:
-        self.column = column = source.columns.get(name, name)
+        self.column = column = source.column_of(name)
         stated = (*source.unknown.get(name, ()), *source.unknown.get(column, ()))
         self._kind, self._unknown = kind, {"", *_NO_VALUE, *map(fold, stated)}
         self._dates = Dates(table, column, source, day, births=True)
@@ -48,7 +47,7 @@ class MatchField:
                 numbers = np.where(
                     numbers >= _IS_AGE, -_latest_birth(numbers - _IS_AGE, days[0]), numbers
                 )
-            return pa.array(numbers, mask=numbers == 0).cast(pa.string()).fill_null("")
+            return as_text(numbers)
         encoded = batch.columns[self.column].dictionary_encode()
         values = [self._text(value) for value in encoded.dictionary.to_pylist()]
         return pa.array(values, pa.string()).take(encoded.indices)
@@ -64,7 +63,7 @@ class MatchField:
         """As YYYYMMDD. An impossible date keeps its parts, since most of them are right."""
         if (text := fold(value)) in self._unknown:
             return 0
-        if len(self.coders) > 1 and (age := _AGE.fullmatch(text)):
+        if len(self.coders) > 1 and (age := AGE.fullmatch(text)):
             return _IS_AGE + int(age[1]) if int(age[1]) <= OLDEST else 0
         if found := self._dates.read(text):
             known = found.isoformat() not in self._unknown
@@ -74,6 +73,11 @@ class MatchField:
         if parts := calendar.YEAR_LAST.fullmatch(text):
             return int(parts[3]) * 10_000
         return 0
+
+
+def as_text(numbers: np.ndarray) -> pa.StringArray:
+    """A field says nothing where its number is 0."""
+    return pa.array(numbers, mask=numbers == 0).cast(pa.string()).fill_null("")
 
 
 def _latest_birth(ages: np.ndarray, ordinals: np.ndarray) -> np.ndarray:

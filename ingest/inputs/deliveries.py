@@ -95,9 +95,9 @@ class _Arrivals:
                 f"a year is complete, as in {state('parts', 12)} or "
                 f"{state('complete_from', '{year+1}-03-01')}."
             )
-        own = not files.source.holds_all_years(year) or self._by_column(files)
+        shared = files.source.holds_all_years(year)
+        own = not shared or self._by_column(files)
         if missing := files.missing():
-            shared = files.source.holds_all_years(year)
             return _Arrival(missing, own, not (files.is_absent or shared), files.is_absent)
         if self._lacks_rows(files):
             return _Arrival([f"rows for {year} in {files.shown}"], begun=False, gone=True)

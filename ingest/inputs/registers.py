@@ -23,7 +23,7 @@ from undercount.ingest.columns.identifiers import (
     failing_their_check,
     joined,
 )
-from undercount.ingest.columns.match_fields import MatchField
+from undercount.ingest.columns.match_fields import MatchField, as_text
 from undercount.ingest.columns.years import year_coder
 from undercount.ingest.inputs.checks.all_years import same_records
 from undercount.ingest.inputs.checks.notes import notes_among
@@ -108,17 +108,12 @@ class RegisterReader:
             for key, columns in (*keys.items(), ("year_from", year_from))
             for column in columns
         }
-        dated = [*settings.spell, *year_from]
-        for name, covariate in self._covariates.items():
+        for name in (*self._covariates, *self._kinds):
             advice = f'Name the column of {name} in `columns`, or add "{name}" to `lacks`, {under}.'
-            required.setdefault(column := settings.columns.get(name, name), advice)
-            if covariate.bands:
-                dated.append(column)
-        for name, kind in self._kinds.items():
-            advice = f'Name the column of {name} in `columns`, or add "{name}" to `lacks`, {under}.'
-            required.setdefault(column := settings.columns.get(name, name), advice)
-            if kind == "date":
-                dated.append(column)
+            required.setdefault(settings.column_of(name), advice)
+        births = [name for name, covariate in self._covariates.items() if covariate.bands]
+        births += [name for name, kind in self._kinds.items() if kind == "date"]
+        dated = [*settings.spell, *year_from, *map(settings.column_of, births)]
         for column in settings.age_on.values():
             required.setdefault(column, f"Correct `age_on` {under}.")
             dated.append(column)
@@ -197,11 +192,10 @@ class RegisterReader:
             ids = batch.columns[_ID] if people is None else people
             self._check_digits(key, ids, batch.lines)
             fields = {name: batch.columns[_field_name(name)] for name in self._fields}
-            fields |= {name: _as_text(codes[name]) for name in self._by_level}
-            named = {name: self.settings.columns.get(name, name) for name in (*fields, *codes)}
-            written = {name: batch.columns[column] for name, column in named.items()}
+            fields |= {name: as_text(codes[name]) for name in self._by_level}
+            written = {column: batch.columns[column] for column in self.settings.show}
+            written |= {n: batch.columns[self.settings.column_of(n)] for n in (*fields, *codes)}
             days = np.array(batch.columns[DAY]) if DAY in batch.columns else None
-            written = {column: batch.columns[column] for column in self.settings.show} | written
             fields |= {name: pa.repeat("", len(batch.lines)) for name in self._lacking}
             yield Records(key, codes, batch.lines, ids, fields, written, days)
             if any(coder.hopeless for coder in self._all_coders()):
@@ -352,10 +346,6 @@ def _key_name(column: KeyColumn) -> str:
 
 def _field_name(name: str) -> str:
     return f"\0\0{name}"
-
-
-def _as_text(codes: np.ndarray) -> pa.StringArray:
-    return pa.array(codes, mask=codes == 0).cast(pa.string()).fill_null("")
 
 
 def _as_iso(ordinals: np.ndarray) -> pa.StringArray:

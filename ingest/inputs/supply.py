@@ -42,7 +42,8 @@ class Supply(ABC):
         self.source = study.sources[name]
         self.settings = self.source.in_year(year)
         self.read_options = study.read_options(name, year)
-        self.shown = self.source.files(name, year)[name]
+        files = self.source.files(name, year)
+        self.shown, self._catalog_path = files[name], files.get(f"{name} catalog")
 
     def open(self, wanted: Wanted) -> TableReader:
         if waiting := self.not_yet():
@@ -89,7 +90,7 @@ class FileSupply(Supply):
         return not any(self._found.values()) or self._lacks_its_member
 
     def missing(self) -> list[str]:
-        catalog = self.source.files(self.name, self.year).get(f"{self.name} catalog")
+        catalog = self._catalog_path
         absent = [path for path, files in self._found.items() if not files]
         absent += [catalog] if catalog and not located(self.study.folder, catalog) else []
         if not absent and self._lacks_its_member:
@@ -137,8 +138,7 @@ class FileSupply(Supply):
 
     @cached_property
     def _catalog(self) -> InputFile | None:
-        path = self.source.files(self.name, self.year).get(f"{self.name} catalog")
-        return self._watched(path) if path else None
+        return self._watched(self._catalog_path) if self._catalog_path else None
 
     def _watched(self, path: str) -> InputFile:
         return self.session.enter_context(InputFile(self.study.folder / path, path))

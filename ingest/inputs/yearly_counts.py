@@ -27,7 +27,7 @@ from undercount.ingest.study.study import Study
 
 
 def year_column(settings: Source) -> str:
-    return settings.year_from or settings.columns.get("year", "year")
+    return settings.year_from or settings.column_of("year")
 
 
 class CountsReader:
@@ -43,7 +43,7 @@ class CountsReader:
         self._years = year_column(supply.settings)
         front = supply.read_options.front
         advice = f"Correct its name, or name its column in `columns` under [{front.section}]."
-        columns = [supply.settings.columns.get(name, name) for name in study.covariates]
+        columns = [supply.settings.column_of(name) for name in study.covariates]
         required = dict.fromkeys(columns, advice)
         if study.model.imputations:
             required[study.model.imputations] = "Correct `imputations` under [model]."

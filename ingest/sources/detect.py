@@ -33,10 +33,8 @@ _SUFFIXES = {".dta": "dta", ".parquet": "parquet"}
 _DEEPEST = 2  # a compressed file in a zip file
 
 
-def open_table(
-    file: StoredBytes, read_options: ReadOptions, wanted: Wanted, catalog: StoredBytes | None = None
-) -> TableReader:
-    return open_files(file, [file], read_options, wanted, catalog)
+def open_table(file: StoredBytes, read_options: ReadOptions, wanted: Wanted) -> TableReader:
+    return open_files(file, [file], read_options, wanted)
 
 
 def open_files(

@@ -116,7 +116,7 @@ def _source_conflicts(study: "Study", source: Source) -> Iterator[str]:
     if isinstance(source.dates, dict):
         ages = [name for name, covariate in study.covariates.items() if covariate.bands]
         ages += [name for name, kind in study.linking.match.items() if kind == "date"]
-        dated += [source.columns.get(name, name) for name in ages]
+        dated += [source.column_of(name) for name in ages]
         yield from _strangers("dates", source.dates, dated, "column of dates")
     if source.periods and not (source.year_from or study.counts):
         yield "periods: name their column in `year_from`."
@@ -189,7 +189,7 @@ def _kept(source: Source, areas: AreaMap) -> dict[str, list[str]]:
     keep = {fold(column): values for column, values in source.keep.items()}
     kept = {}
     for name in areas.levels:
-        if values := keep.get(fold(source.columns.get(name, name))):
+        if values := keep.get(fold(source.column_of(name))):
             recode = {fold(old): new for old, new in source.recode.get(name, {}).items()}
             kept[name] = [recode.get(fold(value), value) for value in values]
     return kept

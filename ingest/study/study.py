@@ -49,13 +49,9 @@ def _in_order(years: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(sorted(years))
 
 
-def _day_in(year: int, month_and_day: str) -> date:
-    return date.fromisoformat(f"{year}-{month_and_day}")
-
-
 def _day_of_every_year(text: str) -> str:
     try:
-        if re.fullmatch(r"\d\d-\d\d", text) and _day_in(2001, text):
+        if re.fullmatch(r"\d\d-\d\d", text) and date.fromisoformat(f"2001-{text}"):
             return text
     except ValueError:
         pass
@@ -162,7 +158,7 @@ class Study(Section):
         return day_for(year, self.due) if self.due else None
 
     def reference_day(self, year: int) -> date:
-        return _day_in(year, self.reference_date)
+        return date.fromisoformat(f"{year}-{self.reference_date}")
 
     def years_until(self, last: int) -> list[int]:
         """The study's years. `last` ends them only if they have no end of their own."""

@@ -9,7 +9,7 @@ from undercount.core import limits
 from undercount.core.errors import InputError
 from undercount.core.suggestions import listing
 from undercount.ingest.sources.files.locate import is_clutter, pattern_of
-from undercount.ingest.sources.files.packed import zipped
+from undercount.ingest.sources.files.packed import too_large, zipped
 from undercount.ingest.sources.input_file import StoredBytes
 from undercount.ingest.sources.read_options import ReadOptions
 
@@ -84,11 +84,7 @@ def _check_sizes(file: StoredBytes, found: Sequence[zipfile.ZipInfo]) -> None:
         faults.append("is a zip file with a password. Unpack it first.")
     elif any(each.compress_type not in _METHODS for each in found):
         faults.append("is packed in a rare way, such as Deflate64. Unpack it first.")
-    most = max(limits.UNPACKED_BYTES, limits.UNPACKED_TIMES * file.size)
-    if sum(each.file_size for each in found) > most:
-        faults.append(
-            f"unpacks to over {most:,} bytes, the limit for a packed file of its size. If it is "
-            "the right file, unpack it first."
-        )
+    if fault := too_large(file, sum(each.file_size for each in found)):
+        faults.append(fault)
     if faults:
         raise InputError(*(f"{file.shown}: {fault}" for fault in faults))

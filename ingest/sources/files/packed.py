@@ -67,19 +67,16 @@ class _Metered(io.RawIOBase):
 
     def __init__(self, file: Packed, stream: Any, stack: ExitStack) -> None:
         self._file, self._stream, self._stack = file, stream, stack
-        self._most = self._left = max(limits.UNPACKED_BYTES, limits.UNPACKED_TIMES * file.size)
+        self._size = 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
         block = self._stream.read(len(buffer))
-        self._left -= len(block)
-        if self._left < 0:
-            raise self._file.fault(
-                f"unpacks to over {self._most:,} bytes, the limit for a packed file of its size. "
-                "If it is the right file, unpack it first."
-            )
+        self._size += len(block)
+        if fault := too_large(self._file, self._size):
+            raise self._file.fault(fault)
         buffer[: len(block)] = block
         return len(block)
 
@@ -98,6 +95,16 @@ class _Held(StoredBytes):
 
     def for_another_process(self) -> bytes:
         return self._content
+
+
+def too_large(file: StoredBytes, unpacked: int) -> str | None:
+    most = max(limits.UNPACKED_BYTES, limits.UNPACKED_TIMES * file.size)
+    if unpacked <= most:
+        return None
+    return (
+        f"unpacks to over {most:,} bytes, the limit for a packed file of its size. If it is the "
+        "right file, unpack it first."
+    )
 
 
 def decompressed(file: StoredBytes, start: bytes) -> StoredBytes | None:

@@ -52,8 +52,5 @@ class Intervals(_options_under("intervals")):  # type: ignore[misc]
 
 class SensitivitySection(Section):
     term: Name
-    odds_ratios: Annotated[
-        tuple[Annotated[float, Field(strict=True, gt=0, allow_inf_nan=False)], ...],
-        Field(min_length=1),
-    ]
+    odds_ratios: Annotated[tuple[_AboveZero, ...], Field(min_length=1)]
     levels: dict[str, Name] = {}

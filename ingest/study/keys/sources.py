@@ -165,6 +165,9 @@ class Source(Section):
         moved = any(getattr(stated, key) != getattr(self, key) for key in _ORIGIN)
         return not named and not (span is not None and len(_span(span)) == 1 and moved)
 
+    def column_of(self, name: str) -> str:
+        return self.columns.get(name, name)
+
     def paths(self, year: int) -> list[str]:
         return [path.replace("{year}", str(year)) for path in self.in_year(year).path]
 
