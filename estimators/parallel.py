@@ -1,6 +1,5 @@
 """Running batches of work. The batches are fixed beforehand, so results never depend on this."""
 
-import multiprocessing
 import os
 import signal
 import threading
@@ -72,6 +71,8 @@ class ProcessPool:
 
     def map(self, function: Callable[[Any], Any], batches: Sequence[Any]) -> Iterator[Any]:
         """Start on all batches at once, and give their results in order."""
+        import multiprocessing
+
         from joblib.externals.loky import ProcessPoolExecutor, cpu_count
 
         if cpu_count() == 1 or _in_worker.is_set() or multiprocessing.current_process().daemon:

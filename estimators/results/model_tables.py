@@ -14,7 +14,7 @@ from scipy.special import chdtrc, ndtr
 from undercount.core.formula import Formula, spell
 from undercount.estimators.analysis import em
 from undercount.estimators.diagnostics.goodness_of_fit import deviances
-from undercount.estimators.loglinear import existence, formulas, newton
+from undercount.estimators.loglinear import cholesky, existence, formulas, newton
 from undercount.estimators.loglinear.design import Columns
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.loglinear.fit import Fits, chunks, fit
@@ -138,9 +138,20 @@ def _variances_of_the_total(part: PreparedTable, fits: Fits) -> Array:
     variances = []
     for own in map(fits.take, runs):
         batch, point, information = _information(part, own)
-        given = batch.columns, own.means(design), newton.covariance(batch, point, information)
+        given = batch.columns, own.means(design), _covariance(batch, point, information)
         variances.append(variances_given_the_data(total, data, *given, 1, imputing)[0][0])
     return np.concatenate(variances)
+
+
+def _covariance(batch: newton.FitBatch, point: newton.Point, information: Array) -> Array:
+    """`newton.covariance`, spared its eigenvectors where the plain inverse shows no flat way."""
+    inverse = cholesky.inverse(information, batch.free)
+    inflation = cholesky.diagonal(inverse) * batch.columns.cross(point.fitted)
+    # No observed share is under 1 / (parameters × the sum of their variance inflations).
+    sound = len(inverse) * inflation.sum(axis=0).max() < 1 / newton.FLAT
+    if sound and ((inflation > 0) == batch.free).all():
+        return inverse.transpose(2, 0, 1)
+    return newton.covariance(batch, point, information)
 
 
 def _refitted_coefficients(part: PreparedTable, models: Array) -> Array:

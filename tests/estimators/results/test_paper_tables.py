@@ -9,6 +9,8 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 from undercount import estimate
+from undercount.estimators.loglinear import newton
+from undercount.estimators.results import model_tables
 
 LISTS = ["A", "B", "C"]
 Z = 1.959963984540054
@@ -111,9 +113,18 @@ def test_a_search_too_large_to_keep_its_fits_gives_the_same_models(case, monkeyp
     pd.testing.assert_frame_equal(kept.models, again.models, rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.parametrize("model", ["A*B + C + region", "A*B + C*region"])
+def test_the_quick_covariance_also_leaves_out_a_flat_direction(model):
+    """C alone records the region, so nothing shows how the two go together."""
+    frame = table().assign(region=lambda f: f["region"].where(f["C"] == 1))
+    part = fitted(frame, model=model).parts[0]
+    at = model_tables._information(part, part.ml)
+    np.testing.assert_allclose(model_tables._covariance(*at), newton.covariance(*at), atol=1e-12)
+
+
 def test_the_table_of_models_fits_nothing(monkeypatch):
     result = fitted(table(unknown=0.5))
-    monkeypatch.delattr("undercount.estimators.results.model_tables.fit")
+    monkeypatch.delattr(model_tables, "fit")
     assert result.models[["deviance", "lower", "upper"]].notna().all(axis=None)
 
 
