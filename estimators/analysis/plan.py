@@ -99,8 +99,7 @@ def check_restart(options: Options, years: Collection[int]) -> None:
 def fixed_cells(grid: Grid, sensitivity: Sensitivity) -> tuple[Term, Array]:
     """The term of a sensitivity, and the cells that its odds ratio multiplies."""
     where = f'sensitivity "{sensitivity.term}"'
-    terms = formulas.written_terms(grid, sensitivity.term, "sensitivity")
-    if len(terms) != 1 or len(terms[0]) < 2:
+    if not (term := formulas.interaction(grid, sensitivity.term, "sensitivity")):
         raise InvalidInput(f"{where}: name one interaction, such as {':'.join(grid.lists)}.")
     ratios = sensitivity.odds_ratios
     if not len(ratios) or not all(isinstance(r, Real) and 1e-6 <= r <= 1e6 for r in ratios):
@@ -108,7 +107,7 @@ def fixed_cells(grid: Grid, sensitivity: Sensitivity) -> tuple[Term, Array]:
     named = dict(sensitivity.levels or {})
     codes = grid.codes(np.arange(grid.cells))
     cells = np.ones(grid.cells, bool)
-    for axis in terms[0]:
+    for axis in term:
         name = grid.variables[axis]
         levels = grid.levels_in_scope.get(name, ("0", "1"))
         level = named.pop(name, levels[1] if len(levels) == 2 else None)
@@ -120,7 +119,7 @@ def fixed_cells(grid: Grid, sensitivity: Sensitivity) -> tuple[Term, Array]:
         cells &= codes[:, axis] == levels.index(level)
     if named:
         raise InvalidInput(f"{where}: `levels` names {', '.join(named)}, which the term lacks.")
-    return terms[0], cells[:, None]
+    return term, cells[:, None]
 
 
 def _included_terms(grid: Grid, options: Options) -> set[Term]:
@@ -208,10 +207,9 @@ def _check_terms(grid: Grid, options: Options) -> None:
         for text in getattr(options, option):
             if options.formula is not None:
                 raise InvalidInput(f"a fixed model leaves {option} no search. Drop one of the two.")
-            terms = formulas.written_terms(grid, text, option)
-            if len(terms) != 1 or len(terms[0]) < 2:
+            if not (term := formulas.interaction(grid, text, option)):
                 raise InvalidInput(f'{option}: "{text}" is not one interaction, such as A:B.')
-            for name in set(formulas.named(grid, terms[0])) & set(options.apart):
+            for name in set(formulas.named(grid, term)) & set(options.apart):
                 raise InvalidInput(
                     f'{option} "{text}": {name} is fitted apart, so every term differs by it. Take '
                     "it out of the term, or out of apart."

@@ -96,16 +96,14 @@ def penalty(criterion: str, counts: Array) -> Array:
     return np.log(np.maximum(people, 1)) if criterion == "bic" else np.full(len(people), 2.0)
 
 
-def stepwise(
-    tables: SearchTables, scope: Array, criterion: str, first: Array | None = None
-) -> Fits:
-    """From the main effects or `first`, add or drop the one term that helps most, until none does.
+def stepwise(tables: SearchTables, scope: Array, criterion: str, first: Array) -> Fits:
+    """From the model `first`, add or drop the one term that helps most, until none does.
 
     `scope` (terms, 1) marks the terms that may be used. Gives the chosen fit of each table.
     """
     design, counts = tables.design, tables.counts
     cost, tie = penalty(criterion, counts), _tie(counts)
-    current = tables.fit((design.orders < 2)[:, None] if first is None else first)
+    current = tables.fit(first)
     score = _score(design, tables.recorded(current), cost)
     searching = np.arange(len(current))
     last = np.zeros(len(current), int)

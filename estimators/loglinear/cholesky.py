@@ -74,7 +74,8 @@ def inverse_root(matrices: Array, free: Array) -> Array:
     """R with RR' the inverse of each matrix, and zeros for the parameters passed over."""
     floors = noise(matrices, free)
     if _suits_factor(matrices):
-        return _root_passing_over(matrices, floors)
+        identity = np.broadcast_to(np.eye(len(matrices))[:, :, None], matrices.shape)
+        return factor(matrices, floors, identity).forward
     roots, pivots = _roots(matrices, floors)
     for root in roots:
         lapack.dtrtri(root.T, True, False, True)
@@ -127,8 +128,3 @@ def _solve_passing_over(matrices: Array, floors: Array, side: Array) -> tuple[Ar
         solution[j] *= factored.scales[j]
         solution[:j] -= factored.lower[j, :j] * solution[j]
     return solution, factored.pivots
-
-
-def _root_passing_over(matrices: Array, floors: Array) -> Array:
-    identity = np.broadcast_to(np.eye(len(matrices))[:, :, None], matrices.shape)
-    return factor(matrices, floors, identity).forward

@@ -43,7 +43,7 @@ def loglik_bounds(design: Design, groups: Groups, counts: Array, near: Fits, mov
     usable = np.flatnonzero((weights >= 0).all(axis=0) & (height < near.loglik + _LOOSEST))
     bounds = np.full(moves.shape, np.inf)
     used = np.any(near.models | moves, axis=1).reshape(-1, 1)
-    for run in chunks(design, groups, used, len(usable)) if len(usable) else ():
+    for run in chunks(design, groups, used, len(usable)):
         tables = usable[run]
         given = (each.take(tables, axis=1) for each in (near.models, known, weights, fitted))
         terms = np.flatnonzero(moves[:, tables].any(axis=1))

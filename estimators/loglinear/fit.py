@@ -79,7 +79,7 @@ def chunks(design: Design, groups: Groups, models: Array, width: int) -> Iterato
     parameters = int((design.sizes @ models).max())
     numbers = max(parameters**2, 4 * groups.widen.size)
     count = -(-width // max(1, min(_CHUNK_NUMBERS // numbers, 4096)))
-    return iter(np.array_split(np.arange(width), count))
+    return iter(np.array_split(np.arange(width), count) if width else ())
 
 
 def fit(

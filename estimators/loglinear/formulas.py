@@ -54,6 +54,12 @@ def written_terms(grid: Grid, formula: str, where: str) -> list[Term]:
     return [term for term in written if term]
 
 
+def interaction(grid: Grid, text: str, where: str) -> Term | None:
+    """The term, if the text is one interaction and no more."""
+    terms = written_terms(grid, text, where)
+    return terms[0] if len(terms) == 1 and len(terms[0]) > 1 else None
+
+
 def without(grid: Grid, terms: Iterable[Term], excluded: Iterable[str]) -> set[Term]:
     """The terms that hold none of those of `exclude_terms`."""
     barred = [set(term) for text in excluded for term in written_terms(grid, text, "exclude_terms")]

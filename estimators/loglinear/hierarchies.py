@@ -10,10 +10,10 @@ from undercount.estimators.tables.grid import Array
 _COUNTABLE_TERMS = 57  # all those of six variables; past that, counting takes too long
 
 
-def every_model(design: Design, scope: Array, first: Array | None = None) -> Array:
+def every_model(design: Design, scope: Array, first: Array) -> Array:
     """A column for each model: the smallest first, and then in the order of the variables.
 
-    Each has the main effects, or the terms of `first`, and some interactions of `scope`.
+    Each has the terms of `first`, and some interactions of `scope`.
     """
     number, exact = model_count(design, scope)
     if number > limits.MODELS:
@@ -24,7 +24,7 @@ def every_model(design: Design, scope: Array, first: Array | None = None) -> Arr
             f'limit is {limits.MODELS:,}. Use the search "stepwise"'
             f"{'' if pairs_only else ', or a lower max_order'}."
         )
-    models = (design.orders < 2)[:, None] if first is None else first
+    models = first
     for term in np.flatnonzero(scope[:, 0] & (design.orders > 1)):
         extended = models[:, models[design.subsets[term]].all(axis=0)]
         extended[term] = True

@@ -45,7 +45,7 @@ def in_chunks(
     design: Design, groups: Groups, models: Array, fits: Array
 ) -> Iterator[tuple[Array, Columns]]:
     """Runs of positions in `fits`, each with the columns of its models."""
-    for run in chunks(design, groups, models, len(fits)) if len(fits) else ():
+    for run in chunks(design, groups, models, len(fits)):
         yield run, Columns.of(design, models.take(fits[run], axis=1))
 
 

@@ -13,6 +13,16 @@ from undercount.estimators.tables.grid import Array
 from undercount.estimators.tables.groups import Groups, ratio
 
 
+def information_at(
+    columns: Columns, groups: Groups, counts: Array, fits: Fits
+) -> tuple[newton.FitBatch, newton.Point, Array]:
+    """Fits to one table as `newton.covariance` takes them, with their observed information."""
+    free, counts = existence.independent(columns, fits.support), counts.repeat(len(fits), axis=1)
+    batch = newton.FitBatch(groups, columns, counts, fits.support, free)
+    point = newton.point_at(batch, columns.pick(fits.coefficients))
+    return batch, point, newton.derivatives(batch, point)[1]
+
+
 @dataclass(frozen=True)
 class FitCovariance:
     """A fit with the inverse of its observed information."""
@@ -25,10 +35,8 @@ class FitCovariance:
 
     @classmethod
     def of(cls, columns: Columns, groups: Groups, counts: Array, fits: Fits) -> "FitCovariance":
-        free = existence.independent(columns, fits.support)
-        batch = newton.FitBatch(groups, columns, counts, fits.support, free)
-        point = newton.point_at(batch, columns.pick(fits.coefficients))
-        covariance = newton.covariance(batch, point, newton.derivatives(batch, point)[1])[0]
+        batch, point, information = information_at(columns, groups, counts, fits)
+        covariance = newton.covariance(batch, point, information)[0]
         return cls(groups, counts, columns, point.fitted, covariance)
 
     def of_imputing(self, effect: Array) -> Array:

@@ -102,6 +102,10 @@ class MthModel:
                 fits = fits.updated(alike, refit)
         return fits, kept
 
+    def loglik(self, counts: Array, observable: Array) -> Array:
+        """Of complete counts."""
+        return self.fit(Groups(self.design.grid), counts, observable)[0].loglik
+
 
 def missed(form: Form, tables: PreparedTable) -> Estimate:
     design, data, size = tables.plan.design, tables.data, len(tables)
@@ -109,9 +113,7 @@ def missed(form: Form, tables: PreparedTable) -> Estimate:
     if tables.plan.options.formula is None:
         lists = len(design.grid.lists)
         plain = [sum(axis < lists for axis in term) < 2 for term in design.terms]
-        terms = terms & (
-            np.array(plain)[:, None] | tables.plan.first
-        )  # those of include_terms stay
+        terms = terms & (np.array(plain)[:, None] | tables.plan.first)  # include_terms stay
     counts, observed = np.empty((2, design.grid.strata, size))
     status, each = np.empty(size, int), {}
     for own in np.unique(terms, axis=1).T[:, :, None]:
@@ -153,19 +155,13 @@ def _with_precision(
                 spread = se[0, table] / n0
                 sides, drawn = (n0 * np.exp(spread * ndtri(p)) for p in (tables.tails, shares))
             else:
-                profile = _profile(model, complete, completed, n0)
+                profile = ProfileLikelihood(completed, n0, model.loglik)
                 sides = profile.limits(tables.plan.options.level)
                 drawn = profile.quantiles(shares, sides)
             lower[:, table], upper[:, table] = people + np.array(sides)
             draws[:, table] = people + drawn
     found = replace(found, se=se, details=details)
     return replace(found, lower=lower, upper=upper, draws=draws) if one_stratum else found
-
-
-def _profile(model: MthModel, groups: Groups, counts: Array, missed: float) -> ProfileLikelihood:
-    return ProfileLikelihood(
-        counts, missed, lambda tables, cells: model.fit(groups, tables, cells)[0].loglik
-    )
 
 
 def _details(model: MthModel, fits: Fits, kept: Array, groups: Groups, counts: Array) -> Details:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
+from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
@@ -297,6 +298,11 @@ class PreparedTable:
     def tails(self) -> Array:
         """The shares of a distribution that lie under its two limits."""
         return (1 + np.array([-1, 1]) * self.plan.options.level) / 2
+
+    @property
+    def z(self) -> float:
+        """How many standard errors a normal interval reaches to either side."""
+        return NormalDist().inv_cdf(self.tails[1])
 
 
 def _needs_a_series(tables: PreparedTable) -> Estimate:

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from undercount.estimators import limits
+from undercount.estimators.loglinear import cholesky
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.loglinear.random_effects import (
     AreaFit,
@@ -137,18 +138,11 @@ def _settled_directions(data: AreaCounts, means: Array, x: Array) -> Array:
     by_stratum = data.grid.by_stratum
     if (np.abs(by_stratum(unseen * x) @ vectors[:, ~settled]) > 1e-4 * by_stratum(means)).any():
         raise _Unsettled
-    # The symmetric root is one matrix on every machine, which eigenvectors are not.
-    return _independent(vectors[:, settled] @ vectors[:, settled].T)
-
-
-def _independent(projection: Array) -> Array:
-    """Columns of the identity that span as much as a projection does, the first that will do."""
-    kept = []
-    for at in range(len(projection)):
-        if projection[at, at] > 1e-6:
-            kept.append(at)
-            projection = projection - np.outer(projection[at], projection[at]) / projection[at, at]
-    return np.eye(len(projection))[:, kept]
+    # The projection is one matrix on every machine, which eigenvectors are not.
+    projection = vectors[:, settled] @ vectors[:, settled].T
+    # The first columns of the identity that span as much as it does.
+    kept = cholesky.factor(projection[..., None], np.full((len(projection), 1), 1e-6)).scales > 0
+    return np.eye(len(projection))[:, kept[:, 0]]
 
 
 def mixed(tables: PreparedTable) -> Estimate:

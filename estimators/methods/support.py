@@ -43,20 +43,6 @@ def _weighs(plan: AnalysisPlan) -> bool:
     return any(rate.share or rate.among for two in rates for rate in two)
 
 
-def table_of_support() -> str:
-    """As the docs show it."""
-    rows = ["| Estimator | Lists | Errors of linkage | An absent list | Overcoverage |"]
-    rows.append("| --- " * 5 + "|")
-    for name, own in ESTIMATORS.items():
-        cells = [_numbers(own.lists), *("yes" if f in own.supports else "no" for f in Fault)]
-        rows.append(f"| `{name}` | {' | '.join(cells)} |")
-    return "\n".join(rows)
-
-
-def _numbers(lists: range) -> str:
-    return f"{lists[0]} to {lists[-1]}" if len(lists) > 1 else str(lists[0])
-
-
 def why_not_by_area(name: str, grid: Grid, options: Options) -> str | None:
     if ESTIMATORS[name].for_areas and not options.areas:
         return (
@@ -79,7 +65,8 @@ def check(grid: Grid, options: Options) -> None:
             raise InvalidInput(fault)
         lists = ESTIMATORS[name].lists
         if len(grid.lists) not in lists:
+            numbers = f"{lists[0]} to {lists[-1]}" if len(lists) > 1 else lists[0]
             raise InvalidInput(
-                f"estimators: {name} is defined for {_numbers(lists)} lists only, and there are "
+                f"estimators: {name} is defined for {numbers} lists only, and there are "
                 f"{len(grid.lists)}. Leave it out, or use {name_of(Role.CORRECTION)}."
             )

@@ -5,7 +5,6 @@ These take more work, so a result makes them only when they are asked for.
 
 import math
 from collections.abc import Callable
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -14,11 +13,11 @@ from scipy.special import chdtrc, ndtr
 from undercount.core.formula import Formula, spell
 from undercount.estimators.analysis import em
 from undercount.estimators.diagnostics.goodness_of_fit import deviances
-from undercount.estimators.loglinear import cholesky, existence, formulas, newton
+from undercount.estimators.loglinear import cholesky, formulas, newton
 from undercount.estimators.loglinear.design import Columns
 from undercount.estimators.loglinear.existence import Status
 from undercount.estimators.loglinear.fit import Fits, chunks, fit
-from undercount.estimators.loglinear.variance import variances_given_the_data
+from undercount.estimators.loglinear.variance import information_at, variances_given_the_data
 from undercount.estimators.methods.interface import PreparedTable
 from undercount.estimators.parallel import one_thread
 from undercount.estimators.tables.domains import Domains
@@ -45,7 +44,7 @@ def models_tested(part: PreparedTable) -> pd.DataFrame:
         variance[usable] += _between(part, lambda other: _totals(other, _refit(other, own.models)))
     known = part.known[0, 0]
     missed = np.where(estimate - known > 1e-9, estimate - known, np.nan)  # 0 has no logarithm
-    reach = np.exp(_z(part) * np.sqrt(np.log1p(variance / missed**2)))
+    reach = np.exp(part.z * np.sqrt(np.log1p(variance / missed**2)))
     return tried.assign(
         deviance=deviance,
         df=df,
@@ -60,17 +59,20 @@ def models_tested(part: PreparedTable) -> pd.DataFrame:
 def coefficients(part: PreparedTable) -> pd.DataFrame:
     """Of the chosen model, against each covariate's first level, with Wald's tests and limits."""
     design, grid = part.plan.design, part.plan.grid
+
+    def refitted(other: PreparedTable) -> tuple[Array, Array]:
+        return _coefficients(other, _refit(other, part.ml.models))
+
     estimate, variance = _coefficients(part, part.ml)
     if part.copies:  # Rubin's rules, with the model of the mean table fitted to each copy
-        each = [_coefficients(copy, _refit(copy, part.ml.models)) for copy in part.copies]
-        estimate, variance = np.mean(each, axis=0)
-    variance += _between(part, lambda other: _refitted_coefficients(other, part.ml.models))
+        estimate, variance = np.mean([refitted(copy) for copy in part.copies], axis=0)
+    variance += _between(part, lambda other: refitted(other)[0])
     used = Columns.of(design, part.ml.models).parameters[:, 0]
     terms = [formulas.named(grid, design.terms[at]) for at in design.term_of[used]]
     levels = grid.labels(grid.codes(design.cells[used]))
     se = np.sqrt(variance)
     with np.errstate(over="ignore"):
-        ratio, lower, upper = np.exp([estimate, estimate - _z(part) * se, estimate + _z(part) * se])
+        ratio, lower, upper = np.exp([estimate, estimate - part.z * se, estimate + part.z * se])
     return pd.DataFrame(
         {
             "term": [spell(term) or INTERCEPT for term in terms],
@@ -86,10 +88,6 @@ def coefficients(part: PreparedTable) -> pd.DataFrame:
             "upper": upper,
         }
     )
-
-
-def _z(part: PreparedTable) -> float:
-    return NormalDist().inv_cdf(part.tails[1])
 
 
 def _fitted_again(part: PreparedTable) -> Fits:
@@ -119,15 +117,6 @@ def _between(part: PreparedTable, figures: Callable[[PreparedTable], Array]) -> 
     return variance_between(list(map(figures, part.copies)), list(map(figures, others)))
 
 
-def _information(part: PreparedTable, fits: Fits) -> tuple[newton.FitBatch, newton.Point, Array]:
-    columns, counts = Columns.of(part.plan.design, fits.models), part.data.counts
-    free = existence.independent(columns, fits.support)
-    counts = counts.repeat(len(fits), axis=1)
-    batch = newton.FitBatch(part.data.groups, columns, counts, fits.support, free)
-    point = newton.point_at(batch, columns.pick(fits.coefficients))
-    return batch, point, newton.derivatives(batch, point)[1]
-
-
 def _variances_of_the_total(part: PreparedTable, fits: Fits) -> Array:
     """(fits,): the square of what is ML's `se` under each model."""
     design, data, total = part.plan.design, part.data, Domains(part.plan.grid, [])
@@ -137,8 +126,9 @@ def _variances_of_the_total(part: PreparedTable, fits: Fits) -> Array:
         imputing = part.imputing(Columns.of(design, part.ml.models), part.ml)
     variances = []
     for own in map(fits.take, runs):
-        batch, point, information = _information(part, own)
-        given = batch.columns, own.means(design), _covariance(batch, point, information)
+        columns = Columns.of(design, own.models)
+        covariance = _covariance(*information_at(columns, data.groups, data.counts, own))
+        given = columns, own.means(design), covariance
         variances.append(variances_given_the_data(total, data, *given, 1, imputing)[0][0])
     return np.concatenate(variances)
 
@@ -154,20 +144,13 @@ def _covariance(batch: newton.FitBatch, point: newton.Point, information: Array)
     return newton.covariance(batch, point, information)
 
 
-def _refitted_coefficients(part: PreparedTable, models: Array) -> Array:
-    return _coefficients(part, _refit(part, models))[0]
-
-
 def _coefficients(part: PreparedTable, fits: Fits) -> tuple[Array, Array]:
     """A lone fit's coefficients and their variances, with NaN where the data settle none."""
-    grid, groups, columns = (
-        part.plan.grid,
-        part.data.groups,
-        Columns.of(part.plan.design, fits.models),
-    )
+    grid, groups = part.plan.grid, part.data.groups
+    columns = Columns.of(part.plan.design, fits.models)
     if part.empty[0] or not (fits.completes[0] and (part.imputation or fits).completes[0]):
         return np.full(len(columns), np.nan), np.full(len(columns), np.nan)
-    batch, point, information = _information(part, fits)
+    batch, point, information = information_at(columns, groups, part.data.counts, fits)
     covariance = newton.covariance(batch, point, information)[0]
     variance = covariance.diagonal().copy()
     if part.imputation and (imputing := part.imputing(columns, fits)):

@@ -18,8 +18,8 @@ from undercount.estimators.simulation.populations import Population
 from undercount.estimators.simulation.sampled import (
     analyse,
     as_delivered,
-    batch_size,
     given,
+    in_runs,
     measured,
     sides,
     with_own_evidence,
@@ -99,8 +99,8 @@ def simulate(
 
 def _runs(scenario: Scenario) -> list[range]:
     plan = scenario.plan
-    size = batch_size(plan, 120_000 // (plan.grid.cells * plan.grid.strata * plan.fits_at_once))
-    return [range(n, min(n + size, scenario.samples)) for n in range(0, scenario.samples, size)]
+    work = plan.grid.cells * plan.grid.strata * plan.fits_at_once
+    return in_runs(scenario.samples, plan, 120_000 // work)
 
 
 def _sample(work: tuple[Scenario, range]) -> Samples:

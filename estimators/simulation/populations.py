@@ -33,10 +33,9 @@ def from_odds_ratios(
     bits = grid.pattern_bits.astype(bool)
     shares = np.ones(grid.cells)
     for written, odds_ratio in odds_ratios.items():
-        terms = formulas.written_terms(grid, written, "odds_ratios")
-        if len(terms) != 1 or len(terms[0]) < 2:
+        if not (term := formulas.interaction(grid, written, "odds_ratios")):
             raise InvalidInput(f'odds_ratios: "{written}" is not one interaction, such as "A:B".')
-        shares[bits[:, terms[0]].all(axis=1)] *= odds_ratio
+        shares[bits[:, term].all(axis=1)] *= odds_ratio
     wanted = np.array(list(inclusion.values()))
     for _ in range(_MAX_SWEEPS):
         for on, share in zip(bits.T, wanted, strict=True):
@@ -161,7 +160,7 @@ def story(
 
 def _cells_of(grid: Grid, written: str) -> Array:
     """Those on all the term's lists, and past the first level of its covariates."""
-    terms = formulas.written_terms(grid, written, "odds_ratios")
-    if len(terms) != 1 or len(terms[0]) < 2 or terms[0][0] >= len(grid.lists):
+    term = formulas.interaction(grid, written, "odds_ratios")
+    if not term or term[0] >= len(grid.lists):
         raise InvalidInput(f'"{written}" is not one interaction with a list, such as "A:B".')
-    return np.flatnonzero(grid.codes(np.arange(grid.cells))[:, terms[0]].all(axis=1))
+    return np.flatnonzero(grid.codes(np.arange(grid.cells))[:, term].all(axis=1))

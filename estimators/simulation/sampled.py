@@ -82,8 +82,9 @@ def given(plan: AnalysisPlan, estimators: Sequence[str]) -> Array:
     return np.concatenate([whole_parts | (not ESTIMATORS[e].patterns_only) for e in estimators])
 
 
-def batch_size(plan: AnalysisPlan, most: int) -> int:
+def in_runs(samples: int, plan: AnalysisPlan, most: int) -> list[range]:
     """The bootstrap takes one table at a time, and so does the correction for linkage."""
     if plan.interval != "none" or plan.options.linkage_errors:
-        return 1
-    return max(1, min(most, MOST_WITH_DRAWS) if measured(plan) else most)
+        most = 1
+    size = max(1, min(most, MOST_WITH_DRAWS) if measured(plan) else most)
+    return [range(first, min(first + size, samples)) for first in range(0, samples, size)]

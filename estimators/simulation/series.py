@@ -19,8 +19,8 @@ from undercount.estimators.simulation.populations import Population
 from undercount.estimators.simulation.sampled import (
     analyse,
     as_delivered,
-    batch_size,
     given,
+    in_runs,
     sides,
     with_own_evidence,
 )
@@ -91,8 +91,7 @@ def simulate_series(
 def _runs(scenario: SeriesScenario) -> list[range]:
     plan = scenario.plan
     yearly = make_plan(plan.grid, year_by_year(plan.options))
-    size = batch_size(yearly, min(8_000 // plan.grid.cells, 100))
-    return [range(n, min(n + size, scenario.samples)) for n in range(0, scenario.samples, size)]
+    return in_runs(scenario.samples, yearly, min(8_000 // plan.grid.cells, 100))
 
 
 def _sample(work: tuple[SeriesScenario, range]) -> SeriesSamples:

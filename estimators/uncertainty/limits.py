@@ -1,7 +1,6 @@
 """An interval's limits, from draws or from a standard error."""
 
 from dataclasses import replace
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -42,9 +41,9 @@ def no_lower_than_known(estimate: Estimate, table: PreparedTable) -> Estimate:
 def with_log_normal_limits(estimate: Estimate, table: PreparedTable) -> Estimate:
     """Log-normal in the people beyond those that are known."""
     se, known = np.asarray(estimate.se), table.known[: len(estimate.missed)]
-    beyond, z = estimate.size - known, NormalDist().inv_cdf(table.tails[1])
+    beyond = estimate.size - known
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        reach = np.where(beyond > 1e-9, z * se / beyond, 0 * se)
+        reach = np.where(beyond > 1e-9, table.z * se / beyond, 0 * se)
         lower, upper = known + beyond * np.exp(np.stack([-reach, reach]))
     upper[upper > 1000 * PEOPLE] = np.inf
     return no_lower_than_known(replace(estimate, lower=lower, upper=upper), table)

@@ -10,7 +10,6 @@ The bootstrap needs none of this for the evidence on linkage: each replicate dra
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -114,7 +113,7 @@ def _widened(found: Estimate, table: PreparedTable, name: str) -> Estimate:
     if name not in table.plan.own_intervals and "draws" in new:
         new |= limits.percentile_limits(new["draws"], table.plan.options.level)._asdict()
     elif found.lower is not None and found.upper is not None:
-        reach = NormalDist().inv_cdf(table.tails[1]) * sd
+        reach = table.z * sd
         new["lower"] = found.size - np.hypot(found.size - found.lower, reach)
         new["upper"] = found.size + np.hypot(found.upper - found.size, reach)
     return limits.no_lower_than_known(replace(found, **new), table)

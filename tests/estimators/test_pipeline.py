@@ -13,9 +13,8 @@ from undercount.core.marks import outside_level
 from undercount.core.options import Options
 from undercount.estimators import estimate, estimate_series, pipeline
 from undercount.estimators.methods.corrections import refit
-from undercount.estimators.methods.interface import Estimator
+from undercount.estimators.methods.interface import Estimator, Fault
 from undercount.estimators.methods.registry import ESTIMATORS
-from undercount.estimators.methods.support import table_of_support
 from undercount.estimators.parallel import in_turn
 from undercount.estimators.simulation import monte_carlo, sampled
 from undercount.estimators.tables.count_table import tabulate
@@ -57,7 +56,13 @@ def test_a_new_estimator_is_published_and_audited(toy, office):
 
 def test_the_docs_show_what_the_registry_declares():
     page = (Path(__file__).parents[2] / "docs/methods.md").read_text(encoding="utf-8")
-    assert table_of_support() in page
+    rows = ["| Estimator | Lists | Errors of linkage | An absent list | Overcoverage |"]
+    rows.append("| --- " * 5 + "|")
+    for name, own in ESTIMATORS.items():
+        lists = " to ".join(map(str, sorted({own.lists[0], own.lists[-1]})))
+        faults = " | ".join("yes" if fault in own.supports else "no" for fault in Fault)
+        rows.append(f"| `{name}` | {lists} | {faults} |")
+    assert "\n".join(rows) in page
 
 
 @pytest.fixture

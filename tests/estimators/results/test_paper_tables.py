@@ -10,6 +10,8 @@ import statsmodels.formula.api as smf
 
 from undercount import estimate
 from undercount.estimators.loglinear import newton
+from undercount.estimators.loglinear.design import Columns
+from undercount.estimators.loglinear.variance import information_at
 from undercount.estimators.results import model_tables
 
 LISTS = ["A", "B", "C"]
@@ -118,7 +120,8 @@ def test_the_quick_covariance_also_leaves_out_a_flat_direction(model):
     """C alone records the region, so nothing shows how the two go together."""
     frame = table().assign(region=lambda f: f["region"].where(f["C"] == 1))
     part = fitted(frame, model=model).parts[0]
-    at = model_tables._information(part, part.ml)
+    columns = Columns.of(part.plan.design, part.ml.models)
+    at = information_at(columns, part.data.groups, part.data.counts, part.ml)
     np.testing.assert_allclose(model_tables._covariance(*at), newton.covariance(*at), atol=1e-12)
 
 
