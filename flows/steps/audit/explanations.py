@@ -80,17 +80,16 @@ def tell(explained: Sequence[Explanation], findings: AuditReport) -> None:
                 f"been corrected: {correction.reason}"
             )
         elif found:
-            findings.checked.append(
-                f"the limits of {name} against the stored draws, and those against new ones, for "
-                f"{listed(years)}"
+            findings.did_check(
+                f"the limits of {name} against the stored draws, and those against new ones", years
             )
-            findings.not_checked.append(
+            findings.did_not_check(
                 f"the draws of {name} themselves, for {listed(years)}: they came from another "
                 f"stream of NumPy's random numbers than is drawn here. {_size(found)}"
             )
         findings.has_explained |= bool(found)
     if findings.corrected:
-        findings.not_checked.append(
+        findings.did_not_check(
             "the values that were corrected since: they were compared with the release's other "
             "files, but only the version that made them can repeat them"
         )

@@ -7,9 +7,6 @@ from undercount.flows.steps.versions import all_versions
 from undercount.publishing.comparison.revisions import LAST_DIGITS
 from undercount.publishing.release.manifest import Manifest
 
-SAME_VERSIONS = LAST_DIGITS
-OTHER_VERSIONS = 1e-6
-
 
 @dataclass(frozen=True)
 class Difference:
@@ -48,7 +45,7 @@ class OtherVersion:
 
 @dataclass
 class AuditReport:
-    tolerance: float = SAME_VERSIONS
+    tolerance: float = LAST_DIGITS
     versions: dict[str, OtherVersion] = field(default_factory=dict)
     checked: list[str] = field(default_factory=list)
     not_checked: list[str] = field(default_factory=list)
@@ -57,6 +54,24 @@ class AuditReport:
     notes: list[str] = field(default_factory=list)
     repairable: list[str] = field(default_factory=list)  # can be made again to their checksums
     has_explained: bool = False  # whether a correction or a changed stream explains a difference
+
+    def differ(
+        self, file: str, problem: str, year: int | None = None, figure: str | None = None
+    ) -> None:
+        self.differences.append(Difference(file, year, figure, problem))
+
+    def did_check(self, what: str, years: list[int] | None = None) -> None:
+        """A check of no years is not told."""
+        if years != []:
+            self.checked.append(f"{what}, for {listed(years)}" if years else what)
+
+    def did_not_check(self, what: str) -> None:
+        if what not in self.not_checked:
+            self.not_checked.append(what)
+
+
+def changed_versions(stated: dict[str, str]) -> set[str]:
+    return {name for name, version in stated.items() if all_versions().get(name) != version}
 
 
 def other_versions(manifest: Manifest) -> dict[str, OtherVersion]:

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from undercount.core.notices import listed
-from undercount.flows.steps.audit.findings import AuditReport, Difference
+from undercount.flows.steps.audit.findings import AuditReport
 from undercount.publishing.errors import ReleaseError
 from undercount.publishing.release import ledger as ledgers
 from undercount.publishing.release import manifest, reader, signatures
@@ -13,6 +12,11 @@ from undercount.publishing.release.history import History
 from undercount.publishing.release.ledger import Entry
 from undercount.publishing.release.manifest import Manifest
 from undercount.publishing.release.reader import Release
+
+
+def beside(release: Release, number: int) -> Release:
+    """Another release in the same folder, which need not be an output folder."""
+    return Release.open(release.folder.resolve().parent / f"{number:04d}")
 
 
 def check_ledger(release: Release, study_folder: Path, findings: AuditReport) -> list[Entry]:
@@ -24,21 +28,20 @@ def check_ledger(release: Release, study_folder: Path, findings: AuditReport) ->
     try:
         ledger = _ledger_of(release, study_folder)
     except ReleaseError as error:
-        findings.not_checked.append(f"{unknown}: {error}")
+        findings.did_not_check(f"{unknown}: {error}")
         return []
     if not ledger or not (entries := ledger.of(release.number)):
         draft = (
             ". It was made as a draft" if release.manifest.study["publish"].get("approval") else ""
         )
-        findings.not_checked.append(f"{unknown}: no ledger that records it was found{draft}")
+        findings.did_not_check(f"{unknown}: no ledger that records it was found{draft}")
         return []
     found = {
         ledgers.files_digest(release.manifest),
         manifest.sha256(release.folder / manifest.NAME),
     }
     if {each for entry in entries for each in (entry.files, entry.manifest) if each} - found:
-        problem = "it is not the manifest that the ledger recorded"
-        findings.differences.append(Difference(manifest.NAME, None, None, problem))
+        findings.differ(manifest.NAME, "it is not the manifest that the ledger recorded")
     earlier = (
         ledgers.Ledger(ledger.path, ledger.lines[: mark.entries], ledger.entries[: mark.entries])
         if mark
@@ -46,8 +49,8 @@ def check_ledger(release: Release, study_folder: Path, findings: AuditReport) ->
     )
     if mark and mark.name == ledger.mark().name and mark != earlier.mark():
         problem = "the ledger had other entries when this release was made"
-        findings.differences.append(Difference(manifest.NAME, None, "ledger", problem))
-    findings.checked.append("the manifest, against the ledger")
+        findings.differ(manifest.NAME, problem, figure="ledger")
+    findings.did_check("the manifest, against the ledger")
     last = entries[-1]
     findings.notes.append(
         f"the ledger has it as {ledger.states[release.number]}, since {last.time}"
@@ -57,8 +60,8 @@ def check_ledger(release: Release, study_folder: Path, findings: AuditReport) ->
 
 def _ledger_of(release: Release, study_folder: Path) -> ledgers.Ledger | None:
     """That of the output folder which it is in, or of the study that it was copied from."""
-    beside, mark = release.folder.resolve().parent, release.manifest.ledger
-    if beside.name == "releases" and (own := ledgers.Ledger.read(beside.parent)).entries:
+    parent, mark = release.folder.resolve().parent, release.manifest.ledger
+    if parent.name == "releases" and (own := ledgers.Ledger.read(parent.parent)).entries:
         return own
     other = ledgers.Ledger.read(study_folder / "out")
     return other if mark and other.entries and other.mark().name == mark.name else None
@@ -74,20 +77,19 @@ def check_origins(release: Release, findings: AuditReport) -> None:
             versions = stated.versions.get("figure_code"), stated.versions["numpy"]
             if claims != [stated.format, stated.steps, *versions]:
                 problem = "it has other versions than the release that computed it"
-                findings.differences.append(Difference(manifest.NAME, year, None, problem))
+                findings.differ(manifest.NAME, problem, year)
         elif source := _source_of(release, record.reused_from or 0):
             confirmed.append(year)
             copied = record.series == source.years.get(year, record).series  # else written anew
             if _origin(stated, year, copied) != _origin(source, year, copied):
                 problem = f"it is not as release {source.release} has it, which it is reused from"
-                findings.differences.append(Difference(manifest.NAME, year, None, problem))
-    if confirmed:
-        findings.checked.append(f"the reused years against their source, for {listed(confirmed)}")
+                findings.differ(manifest.NAME, problem, year)
+    findings.did_check("the reused years against their source", confirmed)
 
 
 def _source_of(release: Release, number: int) -> Manifest | None:
     try:
-        source = manifest.read_manifest(release.folder.resolve().parent / f"{number:04d}")
+        source = beside(release, number).manifest
     except ReleaseError:
         return None
     marks = source.ledger, release.manifest.ledger
@@ -107,28 +109,25 @@ def check_signature(
 ) -> None:
     if signers is None:
         if signatures.signature_file(release).is_file():
-            findings.not_checked.append("the signature: name the office's keys with --signers")
+            findings.did_not_check("the signature: name the office's keys with --signers")
         return
     approvals = [each.time for each in entries if each.event == "approved"]
     name, problem = signatures.signer(release, signers, approvals)
     if name is None:
-        findings.differences.append(Difference(manifest.NAME, None, None, problem))
+        findings.differ(manifest.NAME, problem)
     else:
-        findings.checked.append(f"the signature, which is by {name}")
+        findings.did_check(f"the signature, which is by {name}")
 
 
 def make_history(release: Release, again: Path, findings: AuditReport) -> None:
     """Make again what the release says the public had seen, from the releases beside it."""
-    seen, beside = (
-        release.manifest.ledger.seen if release.manifest.ledger else [],
-        release.folder.resolve().parent,
-    )
+    seen = release.manifest.ledger.seen if release.manifest.ledger else []
     try:
-        earlier = (Release.open(beside / f"{number:04d}") for number in reversed(seen))
+        earlier = (beside(release, number) for number in reversed(seen))
         History.of(earlier).write(again / reader.HISTORY, FORMATS[release.manifest.format])
-        findings.checked.append("what earlier releases had shown and suppressed")
+        findings.did_check("what earlier releases had shown and suppressed")
     except ReleaseError:
-        findings.not_checked.append(
+        findings.did_not_check(
             "the record of what earlier releases had shown and suppressed: they are not all beside "
             "this one, or not intact"
         )

@@ -8,9 +8,14 @@ from typing import Any
 
 from undercount.core.corrections import YearSettings
 from undercount.core.errors import DatabaseDown, InputError
-from undercount.flows.steps.audit.explanations import made_its_counts
+from undercount.core.notices import listed
+from undercount.estimators.parallel import Progress
+from undercount.flows.steps.areas import moved
+from undercount.flows.steps.audit.comparing import Audit
+from undercount.flows.steps.audit.explanations import ESTIMATES, made_its_counts, of_counts
+from undercount.flows.steps.audit.findings import changed_versions
+from undercount.flows.steps.audit.provenance import beside
 from undercount.flows.steps.stages import YearStages, link_files
-from undercount.flows.steps.versions import all_versions
 from undercount.ingest.inputs.account import Linked
 from undercount.ingest.inputs.released import as_released, unlike_the_release
 from undercount.ingest.study.study import Study
@@ -21,19 +26,57 @@ from undercount.publishing.release import manifest
 from undercount.publishing.release.formats import FORMATS
 from undercount.publishing.release.manifest import YearRecord
 from undercount.publishing.release.reader import Release, year_folder
-from undercount.publishing.release.stored_year import read_year
+from undercount.publishing.release.stored_year import read_year, write_frame
 
 OLDER_RULES = "the release was made by another version"
+FITTED_TO = ("counts.csv", "review.csv")
 
 
 class CannotLink(Exception):
     """The reason is no fault of the release."""
 
 
-def link_again(
+def check_links(audit: Audit, folder: Path, progress: Progress) -> None:
+    """`folder` is where the paths of the registers start."""
+    reasons: dict[str, list[int]] = {}
+    for number, year in enumerate(audit.manifest.years, start=1):
+        with audit.attempt(year_folder(Path(), year).as_posix(), year):
+            reasons.setdefault(_check_year(audit, year, folder), []).append(year)
+        progress("linking years", number, len(audit.manifest.years))
+    linked = reasons.pop("", [])
+    audit.findings.did_check("the counts of people and records, by linking the files again", linked)
+    for reason, years in reasons.items():
+        audit.findings.did_not_check(f"the linking of {listed(years)}: {reason}")
+
+
+def _check_year(audit: Audit, year: int, folder: Path) -> str:
+    """Link a year again and compare, or say why that cannot be done."""
+    record, differences = audit.manifest.years[year], audit.findings.differences
+    try:
+        linked, settings = _link_again(audit.release, year, folder, audit.scratch)
+    except CannotLink as reason:
+        return str(reason)
+    again = audit.folder(f"linked-{year}")
+    year_folder(again, year).mkdir()
+    for name, frame in moved(linked.frames(), record.basis.areas).items():
+        write_frame(frame, year_folder(again, year) / f"{name}.csv")
+    before, found = len(differences), of_counts(record, settings)
+    audit.compare(again, record.basis.versions, explained_by=found)
+    # A move in the counts says little to a reader, so its effect on the total is told.
+    moving = [own for own in found if any(file in FITTED_TO for file, _ in own.found)]
+    for move in _moved_total(audit.release, year, linked) if moving else ():
+        for each in moving:
+            each.found.append((ESTIMATES, move))
+    if differences[before:] and (why := _why_counts_may_differ(record)):
+        first = differences[before]
+        del differences[before:]
+        return f"{why} ({first})"
+    return ""
+
+
+def _link_again(
     release: Release, year: int, folder: Path, scratch: Path
 ) -> tuple[Linked, YearSettings]:
-    """`folder` is where the paths of the registers start."""
     record = release.manifest.years[year]
     # A release is judged by the rules of its day, and only the same code has those for sure.
     todays_rules, reasons = made_its_counts(record), []
@@ -56,22 +99,19 @@ def link_again(
     raise CannotLink(reasons[0] if reasons else other)
 
 
-def why_counts_may_differ(record: YearRecord) -> str | None:
+def _why_counts_may_differ(record: YearRecord) -> str | None:
     """A cause that the list of corrections cannot know of."""
-    versions = record.basis.versions
     if not FORMATS[record.format].reader_is_known:
         return f"{OLDER_RULES}, and today's reader reads the registers differently"
-    if versions.get("splink", all_versions()["splink"]) != all_versions()["splink"]:
+    if "splink" in changed_versions(record.basis.versions):
         return "another version of Splink linked its names, and today's links them differently"
     return None
 
 
-def moved_total(release: Release, year: int, linked: Linked) -> list[Mismatch]:
+def _moved_total(release: Release, year: int, linked: Linked) -> list[Mismatch]:
     """What corrected counts would do to the first estimator's total, where they give one."""
-    basis, stored = (
-        release.manifest.years[year].basis,
-        read_year(year_folder(release.folder, year), year),
-    )
+    basis = release.manifest.years[year].basis
+    stored = read_year(year_folder(release.folder, year), year)
     stages, name = YearStages(year, basis), next(iter(stored.by_itself), None)
     if name is None:
         return []
@@ -104,7 +144,7 @@ def _own_studies(release: Release, year: int, folder: Path) -> Iterator[Study]:
             earlier = own.computed_in if own.computed_in < source.number else source.number - 1
             if made_it or earlier < 1:
                 return
-            source = Release.open(release.folder.resolve().parent / f"{earlier:04d}")
+            source = beside(release, earlier)
             if source.number != earlier:
                 return
 

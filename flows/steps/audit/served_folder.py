@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from undercount.flows.steps.audit.findings import AuditReport, Difference
+from undercount.flows.steps.audit.findings import AuditReport
 from undercount.publishing.errors import ReleaseError
 from undercount.publishing.release import served
 from undercount.publishing.release.ledger import Ledger
@@ -16,7 +16,7 @@ def check_served(release: Release, repair: bool, findings: AuditReport) -> None:
     if not _is_in_force(release, store):
         return
     if not Ledger.read(store.folder).recorded(release.manifest):
-        findings.not_checked.append(
+        findings.did_not_check(
             "the folder that is served to the public: the manifest is not that of the ledger"
         )
         return
@@ -27,17 +27,15 @@ def check_served(release: Release, repair: bool, findings: AuditReport) -> None:
                 served.serve(store.folder, release)
                 findings.notes.append(f"{current} was restored")
     if not current.exists():  # an auditor is given the releases and the ledger alone
-        findings.not_checked.append(
-            f"the folder that is served to the public: {current} is not there"
-        )
+        findings.did_not_check(f"the folder that is served to the public: {current} is not there")
         return
     faults = served.faults(store.folder, release)
     for name, fault in faults.items():
         problem = f"the served file is {fault}" if fault == "missing" else f"it was {fault}"
-        findings.differences.append(Difference(f"{served.NAME}/{name}", None, None, problem))
+        findings.differ(f"{served.NAME}/{name}", problem)
     if not repair:
         findings.repairable += [f"{served.NAME}/{name}" for name in faults]
-    findings.checked.append(f"the public folder {current}, against the manifest and the ledger")
+    findings.did_check(f"the public folder {current}, against the manifest and the ledger")
 
 
 def _is_in_force(release: Release, store: Store) -> bool:

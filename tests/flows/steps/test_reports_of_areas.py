@@ -10,7 +10,7 @@ from runs import Office, rewritten_manifest, undercount
 
 from undercount.estimators import estimate
 from undercount.flows.examples.areas_study import LISTS, write_areas_demo
-from undercount.flows.steps.audit import whole
+from undercount.flows.steps.audit.comparing import Audit
 from undercount.publishing.comparison.shown_figures import Page
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_checks_and_drawings")]
@@ -61,7 +61,7 @@ def test_both_reports_of_one_year_have_the_figures_of_the_files(released):
 
 @pytest.mark.parametrize("same_versions", [True, False])
 def test_the_audit_passes_until_a_report_is_altered(office, monkeypatch, same_versions):
-    monkeypatch.setattr(whole._Audit, "_is_alike", lambda *_: same_versions)
+    monkeypatch.setattr(Audit, "draws_alike", same_versions)
     assert undercount("audit", office.release(1)).status == 0
     with rewritten_manifest(office.release(1)):
         for side, caption in (("public", "By municipality"), ("internal", "By province")):

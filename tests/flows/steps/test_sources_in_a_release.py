@@ -116,9 +116,9 @@ def drop_a_row(column, batch, read=KeyColumn.read):
 
 @pytest.mark.parametrize("rule", [stop, drop_a_row])
 def test_a_release_is_audited_by_the_rules_of_its_day(rule, office, monkeypatch):
-    monkeypatch.setattr(whole._Audit, "years", lambda *_: None)
-    monkeypatch.setattr(whole._Audit, "tables_and_reports", lambda *_: None)
-    monkeypatch.setattr(whole._Audit, "inventory", lambda *_: None)
+    monkeypatch.setattr(whole, "check_years", lambda *_: None)
+    monkeypatch.setattr(whole, "check_outputs", lambda *_: None)
+    monkeypatch.setattr(whole, "check_inventory", lambda *_: None)
     monkeypatch.setattr(KeyColumn, "read", rule)
     assert audited(office, 1)[0] == 1
     monkeypatch.setattr(versions, "_digests", lambda: {"code": "new", "figure_code": "new"})
