@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from undercount.core.errors import InputError
-from undercount.core.formula import Formula
+from undercount.core.formula import Formula, NamedTerm, spell
 from undercount.core.linkage_errors import REVIEW, ReviewTally
 from undercount.core.options import OPTIONS, Options, Sensitivity
 from undercount.estimators.analysis.identification import check_headline
@@ -85,24 +85,32 @@ def _for_fewer_lists(
 ) -> dict[str, Any]:
     """Without the terms that name a list which the year lacks, or hold all that it has."""
     grid, known = make_grid(study.lists, study.levels), {*lists, *study.levels}
-    for key in ("formula", "impute_with"):
-        if (written := settings["model"][key]) and not _suits(written, lists, study):
-            terms = sorted(formulas.parse_model(grid, written, key), key=lambda t: (len(t), t))
-            named = (formulas.named(grid, term) for term in terms if term)
-            kept = (each for each in named if set(each) <= known and not set(lists) <= set(each))
-            settings["model"][key] = str(Formula(tuple(kept)))
     model, pairs = settings["model"], {f"{one}:{other}" for one in lists for other in lists}
+
+    def supported(written: str, key: str) -> tuple[NamedTerm, ...]:
+        terms = sorted(formulas.parse_model(grid, written, key), key=lambda t: (len(t), t))
+        named = (formulas.named(grid, term) for term in terms if term)
+        return tuple(each for each in named if set(each) <= known and not set(lists) <= set(each))
+
+    def is_known(term: str) -> bool:
+        return set(formulas.named(grid, formulas.written_terms(grid, term, "")[0])) <= known
+
+    for key in ("formula", "impute_with"):
+        if model[key] and not _suits(model[key], lists, study):
+            model[key] = str(Formula(supported(model[key], key)))
+    included = model.get("include_terms", ())
+    if not all(_suits(term, lists, study) for term in included):  # those within a term still hold
+        within = Formula(supported(" + ".join(included), "include_terms"))
+        model["include_terms"] = list(map(spell, within.interactions))
+    if model.get("exclude_terms"):
+        model["exclude_terms"] = list(filter(is_known, model["exclude_terms"]))
     if model.get("overcovers"):
         model["overcovers"] = [name for name in model["overcovers"] if name in lists]
     if model.get("absent"):
         model["absent"] = {name: own for name, own in model["absent"].items() if name in lists}
     if isinstance(rates := settings.get("linkage_errors"), dict):
         settings["linkage_errors"] = {pair: own for pair, own in rates.items() if pair in pairs}
-    settings["sensitivity"] = [
-        each
-        for each in settings["sensitivity"]
-        if set(formulas.named(grid, formulas.written_terms(grid, each["term"], "")[0])) <= known
-    ]
+    settings["sensitivity"] = [each for each in settings["sensitivity"] if is_known(each["term"])]
     return settings
 
 

@@ -21,3 +21,17 @@ def test_a_release_holds_the_terms_and_passes_its_audit(tmp_path):
     office.edit("care:sex", "care:sx")
     said = undercount("check", office.study)
     assert (said.status, 'Did you mean "sex"' in said.err) == (2, True)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("without_reports")
+def test_a_year_with_fewer_lists_holds_the_terms_that_it_can(tmp_path):
+    office = Office.create(tmp_path, years=[2020, 2021])
+    office.edit("[registers.care]", "[registers.care]\nfirst_year = 2021")
+    keys = 'include_terms = ["shelter:benefits:sex"]\nexclude_terms = ["care:sex"]'
+    office.edit('criterion = "aic"', keys)
+    office.run()
+    for year, held in ((2020, "shelter:sex"), (2021, "shelter:benefits:sex")):
+        models = pd.read_csv(office.release(1) / f"internal/{year}/models.csv")["model"]
+        assert models.str.contains(held).all() and models.str.contains("benefits:sex").all()
+        assert not models.str.contains("care:sex").any()
