@@ -1,59 +1,24 @@
 """The output of `undercount estimate --by-year`."""
 
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from undercount.core.frames import rows_of
-from undercount.core.marks import TOTAL
-from undercount.estimators.errors import InvalidInput
+from undercount.core.marks import national
 from undercount.estimators.methods.registry import MANY, assumption
 from undercount.estimators.results.series import SeriesResult
 from undercount.flows.cli import terminal
 from undercount.flows.cli.table_output import figure_records, rate_records, show_rates
 from undercount.flows.cli.terminal import number
 
-_PICTURES = (".png", ".svg", ".pdf")
 
-
-def draw(figure: Callable[[], Any], totals: pd.DataFrame, plot: Path | None) -> None:
-    if plot and totals["estimate"].notna().any():
-        from undercount.estimators.plots.style import styled
-
-        plot.parent.mkdir(parents=True, exist_ok=True)
-        with styled():
-            figure().savefig(plot, dpi=150)
-    elif plot:
-        terminal.warn(f"{plot} was not written, since there is no estimate.")
-
-
-def check_plot(plot: Path | None) -> None:
-    if plot and plot.suffix.lower() not in _PICTURES:
-        raise InvalidInput(f"--plot {plot}: end the name in {', '.join(_PICTURES)}.")
-
-
-def put_out(series: SeriesResult, json: bool, report: Path | None, plot: Path | None) -> None:
-    covariates = list(next(iter(series.years.values())).facts.covariates)
-    if json:
-        terminal.print_json(_as_json(series, covariates))
-    else:
-        _show(series, covariates)
-        show_rates(series.rates, next(iter(series.years.values())))
-    terminal.warn_of(series.notices)
-    draw(series.plot, series.totals, plot)
-    if report:
-        from undercount.publishing.reports.saved import save_series
-
-        save_series(series, report, as_report=True)
-
-
-def _as_json(series: SeriesResult, covariates: list[str]) -> dict[str, Any]:
-    areas = next(iter(series.years.values())).facts.area_columns
+def as_json(series: SeriesResult) -> dict[str, Any]:
+    first = next(iter(series.years.values()))
+    covariates, areas = list(first.facts.covariates), first.facts.area_columns
     return {
         "estimates": figure_records(series.estimates, [*covariates, *areas]),
-        **rate_records(series.rates, next(iter(series.years.values()))),
+        **rate_records(series.rates, first),
         "changes": figure_records(series.changes, covariates),
         "completeness": [
             {"year": year, **row}
@@ -66,11 +31,13 @@ def _as_json(series: SeriesResult, covariates: list[str]) -> dict[str, Any]:
     }
 
 
-def _show(series: SeriesResult, covariates: list[str]) -> None:
+def show(series: SeriesResult) -> None:
     def span(lower: float, upper: float, sign: str = "") -> str:
         return "-" if pd.isna(lower) else f"{lower:{sign},.0f} to {upper:{sign},.0f}"
 
-    changes = series.changes[(series.changes[covariates] == TOTAL).all(axis=1)]
+    first = next(iter(series.years.values()))
+    covariates = list(first.facts.covariates)
+    changes = national(series.changes, covariates)
     by_key = {(row["year"], row["estimator"]): row for row in rows_of(changes)}
     rows, moved = [], False
     for name, own in series.totals.groupby("estimator", sort=False):
@@ -96,7 +63,8 @@ def _show(series: SeriesResult, covariates: list[str]) -> None:
             "* The model gained or lost an interaction between lists, which by itself moves the "
             "total."
         )
-    if next(iter(series.years.values())).facts.areas:
+    if first.facts.areas:
         print("--out and --json give the figure of every area.")
     if covariates:
         print("--json and --report give every margin and stratum.")
+    show_rates(series.rates, first)

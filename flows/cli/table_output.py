@@ -60,19 +60,12 @@ def show_rates(rates: pd.DataFrame, result: Result) -> None:
     if not len(rates):
         return
     keys = [*result.facts.covariates, *result.facts.area_columns]
-    totals, labels = (
-        national(rates, keys),
-        [name for name in ("estimator", "year") if name in rates],
-    )
-    columns = [own_name("population", keys), own_name("rate", keys), "lower", "upper"]
-    labels = [name for name in labels if name not in keys]
+    totals = national(rates, keys)
+    labels = [name for name in ("estimator", "year") if name in totals]
+    columns = [*labels, own_name("population", keys), own_name("rate", keys), "lower", "upper"]
     rows = [
-        [
-            *(row[n] for n in labels),
-            number(row[columns[0]]),
-            *(number(row[n], 2) for n in columns[1:]),
-        ]
-        for row in rows_of(totals)
+        [*names, number(people), number(rate, 2), number(lower, 2), number(upper, 2)]
+        for *names, people, rate, lower, upper in totals[columns].itertuples(index=False)
     ]
     title = f"\nRates per {result.per:,.15g} inhabitants"
     if len(totals) < len(rates):

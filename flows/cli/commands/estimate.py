@@ -1,7 +1,7 @@
 """`undercount estimate`: one table, with no Prefect and no release."""
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,11 +12,12 @@ from undercount.core.errors import InputError, quoting_no_record
 from undercount.core.options import OPTIONS, Option, split_names
 from undercount.core.rates import PER
 from undercount.estimators.methods.registry import ESTIMATORS
-from undercount.flows.cli import table_input
+from undercount.flows.cli import table_input, terminal
 from undercount.flows.cli.arguments import NO_ESTIMATE, Flag, Repeated, grouped
 from undercount.flows.cli.table_input import CodingFlags, LayoutFlags
 
 _AS_USUAL, _AS_FOUND = CodingFlags(), LayoutFlags()
+_PICTURES = (".png", ".svg", ".pdf")
 
 
 def _flag(option: Option) -> inspect.Parameter:
@@ -125,7 +126,7 @@ def estimate(
     """
     from undercount.estimators import api
     from undercount.estimators.tables.years import key_columns
-    from undercount.flows.cli import series_output, table_output, terminal
+    from undercount.flows.cli import series_output, table_output
     from undercount.ingest.inputs.linked_table import read_table, read_texts
 
     list_names, covariate_names = split_names(lists), split_names(covariates)
@@ -133,11 +134,14 @@ def estimate(
     options["absent"] = table_input.absent_lists(absent)
     options["linkage_errors"] = table_input.error_rates(linkage_errors)
     areas, options["regions"] = options.get("areas"), split_names(regions)
-    stated = (
-        replace(coding.options(), absent=list(options["absent"]), areas=areas),
-        layout.options(),
-    )
-    series_output.check_plot(plot)
+    stated = replace(coding.options(), absent=list(options["absent"]), areas=areas)
+    reading = layout.options()
+    if plot and plot.suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot {plot}: end the name in {', '.join(_PICTURES)}.")
+    outputs = [path.resolve() for path in (out, report, plot) if path]
+    for path in (table, area_table, area_changes, denominators):
+        if path and path.resolve() in outputs:
+            raise InputError(f"{path}: the output would replace this table. Give it another name.")
     copy = options.get("imputations")
     covariate_names += key_columns(list_names, covariate_names, by_year or None, copy, areas)
     if area_table:
@@ -146,10 +150,8 @@ def estimate(
         )
     if area_changes:
         options["area_changes"] = read_texts(area_changes, ["old", "new"])
-    if denominators and denominators.resolve() in (e.resolve() for e in (out, report) if e):
-        raise InputError(f"{denominators}: the output would replace it. Give that another name.")
     if denominators:
-        options["denominators"] = table_input.denominators(denominators, covariate_names, stated[1])
+        options["denominators"] = table_input.denominators(denominators, covariate_names, reading)
     if sizes:
         from undercount.flows.cli.stated_counts import coded_from
 
@@ -161,36 +163,46 @@ def estimate(
         coded = coded_from(sizes, overlaps or ())
     elif table is None or not lists or overlaps:
         raise InputError("give a file with --lists A,B,C, or else --sizes with --overlaps.")
-    elif any(path and path.resolve() == table.resolve() for path in (out, report)):
-        raise InputError(f"{table}: the output would replace this table. Give it another name.")
     else:
         coded = quoting_no_record(
-            str(table), lambda: read_table(table, list_names, covariate_names, *stated)
+            str(table), lambda: read_table(table, list_names, covariate_names, stated, reading)
         )
     margins = [split_names(each) for each in margin] if margin else None
     options |= {"margins": margins, "sensitivity": fixed_terms, "per": per}
-    if by_year:
-        with terminal.progress() as progress:
-            series = api.estimate_coded_series(coded, by_year, options, progress, stated[0])
-        series_output.put_out(series, json, report, plot)
-        if out:
-            series.save(out)
-        return 0 if series.totals.groupby("year")["estimate"].count().all() else NO_ESTIMATE
+    result: Any
     with terminal.progress() as progress:
-        result = api.estimate_coded(coded, options, progress, stated[0])
+        if by_year:
+            result = api.estimate_coded_series(coded, by_year, options, progress, stated)
+        else:
+            result = api.estimate_coded(coded, options, progress, stated)
+    output = series_output if by_year else table_output
     if json:
-        terminal.print_json(table_output.as_json(result))
+        terminal.print_json(output.as_json(result))
     else:
-        table_output.show(result)
+        output.show(result)
     terminal.warn_of(result.notices)
-    series_output.draw(result.plot_estimators, result.totals, plot)
+    has_estimate = result.totals["estimate"].notna()
+    if plot and has_estimate.any():
+        _draw(result.plot if by_year else result.plot_estimators, plot)
+    elif plot:
+        terminal.warn(f"{plot} was not written, since there is no estimate.")
     if report:
-        from undercount.publishing.reports.saved import save_table
+        from undercount.publishing.reports.saved import save_series, save_table
 
-        save_table(result, report, as_report=True)
+        (save_series if by_year else save_table)(result, report, as_report=True)
     if out:
         result.save(out)
-    return 0 if result.totals["estimate"].notna().any() else NO_ESTIMATE
+    if by_year:
+        return 0 if has_estimate.groupby(result.totals["year"]).any().all() else NO_ESTIMATE
+    return 0 if has_estimate.any() else NO_ESTIMATE
+
+
+def _draw(figure: Callable[[], Any], path: Path) -> None:
+    from undercount.estimators.plots.style import styled
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with styled():
+        figure().savefig(path, dpi=150)
 
 
 grouped(

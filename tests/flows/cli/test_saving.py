@@ -132,6 +132,10 @@ def test_sizes_and_overlaps_give_the_people_on_exactly_those_lists(command, tmp_
         ([*THREE, "--covariates", "sex"], "Leave those out"),
         (["--overlaps", "A:B=1"], "--sizes"),
         (["t.xlsx", "--lists", "A,B", "--out", "t.xlsx"], "would replace this table"),
+        *(
+            (["t.csv", "--lists", "A,B", flag, "a.xlsx", "--out", "a.xlsx"], "would replace this")
+            for flag in ("--area-table", "--area-changes", "--denominators")
+        ),
     ],
 )
 def test_wrong_counts_or_flags_are_refused(command, arguments, message):
