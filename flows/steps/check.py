@@ -60,12 +60,14 @@ def _dated(year: int, fault: Message) -> Message:
 
 
 def _accepted(project: Project, planned: YearPlan) -> YearStages:
-    stages = YearStages(planned.year, planned.basis)
     stored = planned.source.year(planned.year) if planned.action != "link" else None
-    if stored and planned.missing:
+    if stored and (planned.missing or planned.destroyed):
+        basis = planned.record.basis if planned.action == "reuse" else planned.basis
+        stages = YearStages(planned.year, basis)
         stages.accept_stored(stored)
         return stages
     with tempfile.TemporaryDirectory(prefix="undercount-check-") as scratch:
         linked = link_files(project.study, planned.year, Path(scratch))
+    stages = YearStages(planned.year, planned.basis)
     stages.accept(linked.frames(), linked.warnings, linked.reading)
     return stages

@@ -24,12 +24,13 @@ _ACTIONS = {"link": "compute", "recompute": "compute from stored counts", "reuse
 class YearPlan:
     """What a run does with one year.
 
-    action    "link" computes it from its files, "recompute" from the counts that a release
-              stored, and "reuse" copies it from that release
-    basis     what would decide its figures if it were computed now
-    released  the latest release that holds the year
-    missing   the files that it lacks
-    held      "final" or "not asked for", if it must stay as it was released
+    action     "link" computes it from its files, "recompute" from the counts that a release
+               stored, and "reuse" copies it from that release
+    basis      what would decide its figures if it were computed now
+    released   the latest release that holds the year
+    missing    the files that it lacks
+    held       "final" or "not asked for", if it must stay as it was released
+    destroyed  whether its registers, its review or a neighbouring year's records are gone
     """
 
     year: int
@@ -39,6 +40,7 @@ class YearPlan:
     released: Release | None
     missing: Sequence[str]
     held: str = ""
+    destroyed: bool = False
 
     @property
     def source(self) -> Release:

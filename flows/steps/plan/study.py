@@ -49,7 +49,7 @@ def plan_run(study: Study, store: Store, requested: Sequence[int] = ()) -> RunPl
             plan.faults.append(f"--year {year} is not among the study's `years`. Add it there.")
     for year, missing in _missing_by_year(study, [*released, *requested, *study.final]).items():
         try:
-            plan_year(plan, study, year, missing, released.get(year), requested)
+            plan_year(plan, study, year, missing, released.get(year))
         except InputError as error:
             plan.faults.extend(error.faults)
     plan_denominators(plan, study)
@@ -80,12 +80,10 @@ def _lost_releases(plan: RunPlan) -> Iterator[Notice]:
 
 def _out_of_date(plan: RunPlan) -> Iterator[Notice]:
     for changed, years in plan.outdated.items():
-        are, rest = "are", "stay as they were released. To recompute one, name it with --year"
+        are = "are" if years[1:] else "is"
+        rest = "stay as they were released. To recompute one, name it with --year"
         if len(years) == 1:
-            are, rest = (
-                "is",
-                f"stays as it was released. To recompute it, run with --year {years[0]}",
-            )
+            rest = f"stays as it was released. To recompute it, run with --year {years[0]}"
         yield _OUT_OF_DATE(why=changed, are=are, rest=rest).of(*years)
 
 

@@ -1,6 +1,6 @@
 """Deciding whether a run links one year, computes it from stored counts, or reuses it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 from undercount.core.errors import InputError
@@ -76,12 +76,7 @@ _OTHER_LISTS = Kind(
 
 
 def plan_year(
-    plan: RunPlan,
-    study: Study,
-    year: int,
-    missing: list[str],
-    released: Release | None,
-    requested: Sequence[int],
+    plan: RunPlan, study: Study, year: int, missing: list[str], released: Release | None
 ) -> None:
     if released is None and missing and year in study.final:
         raise InputError(
@@ -89,11 +84,11 @@ def plan_year(
             "the output folder from a backup, or name it with --out. To start a series without "
             f"{year}, take it out of `final` and `years`."
         )
-    if released is None and year not in requested:
+    if released is None and year not in plan.requested:
         if missing and isinstance(study.years, OpenYears):
             plan.warnings.append(_NOT_DELIVERED(files=missing).of(year))
             return
-        if requested:
+        if plan.requested:
             plan.warnings.append(_LEFT_OUT().of(year))
             return
     lists = study.in_year(year).lists
@@ -115,7 +110,7 @@ def plan_year(
     elif plan.ledger.states[released.number] == WITHDRAWN:
         plan.years[year] = _after_withdrawal(plan, study, fresh)
     else:
-        plan.years[year] = _revisit(plan, study, fresh, requested)
+        plan.years[year] = _revisit(plan, study, fresh)
 
 
 def _after_withdrawal(plan: RunPlan, study: Study, fresh: YearPlan) -> YearPlan:
@@ -123,6 +118,7 @@ def _after_withdrawal(plan: RunPlan, study: Study, fresh: YearPlan) -> YearPlan:
     why = f"release {fresh.source.number} was withdrawn"
     if not _is_destroyed(study, fresh):
         return replace(fresh, why=why)
+    fresh = replace(fresh, destroyed=True)
     plan.warnings.append(_without_files(_ON_WITHDRAWN_COUNTS, fresh))
     if _other_strata(study, fresh) and fresh.record.computed_in != fresh.source.number:
         return replace(fresh, action="reuse", why="it has other levels", held="final")
@@ -156,10 +152,11 @@ def _following(study: Study, fresh: YearPlan) -> Study:
     return study.with_areas(following(old, today, fresh.year))
 
 
-def _revisit(plan: RunPlan, study: Study, fresh: YearPlan, requested: Sequence[int]) -> YearPlan:
+def _revisit(plan: RunPlan, study: Study, fresh: YearPlan) -> YearPlan:
     """The plan for a year that a release holds already."""
     year, old, basis, missing = fresh.year, fresh.record.basis, fresh.basis, fresh.missing
-    held = year not in requested and (bool(requested) or year in study.final)
+    requested = year in plan.requested
+    held = not requested and (bool(plan.requested) or year in study.final)
     destroyed = _is_destroyed(study, fresh)
     if destroyed:
         plan.warnings.append(_without_files(_FILES_GONE, fresh))
@@ -177,16 +174,17 @@ def _revisit(plan: RunPlan, study: Study, fresh: YearPlan, requested: Sequence[i
             "starts later or has ended takes `first_year` or `last_year`."
         )
 
+    fresh = replace(fresh, destroyed=destroyed)
     if held:
         _following(study, fresh)
-    if (destroyed or held) and year not in requested and (other := _other_strata(study, fresh)):
+    if (destroyed or held) and not requested and (other := _other_strata(study, fresh)):
         plan.warnings.append(_OTHER_LEVELS(covariate=other).of(year))
         hold = "final" if destroyed or year in study.final else "not asked for"
         return replace(fresh, action="reuse", why="it has other levels", basis=basis, held=hold)
     if destroyed:
         _require_same_strata(study, fresh)
     elif not held:
-        plan.warnings.extend(_other_lists(study, fresh, year in requested))
+        plan.warnings.extend(_other_lists(study, fresh, requested))
 
     changed = describe(basis_causes(*(_as_needed(study, fresh, each) for each in (old, basis))))
     if not held and not changed and _is_tainted(plan.ledger, fresh):
@@ -195,7 +193,7 @@ def _revisit(plan: RunPlan, study: Study, fresh: YearPlan, requested: Sequence[i
         plan.outdated.setdefault(changed, []).append(year)
         if old.areas and basis.areas and old.areas.table != basis.areas.table:
             plan.warnings.append(_OLD_BOUNDARIES().of(year))
-    if held or not (changed or year in requested):
+    if held or not (changed or requested):
         hold = "" if not held else "final" if year in study.final else "not asked for"
         why = hold if changed else "unchanged"
         return replace(fresh, action="reuse", why=why, basis=basis, held=hold)

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import pytest
+from noisy import MATCH, REVIEW, YEAR, Noisy
 from runs import IDENTIFIER, Office, contents, replace_in, undercount
 
 pytestmark = pytest.mark.slow
@@ -51,3 +52,19 @@ def test_check_audit_and_diff_do_not_import_prefect():
     )
     code = f"import sys, {commands}; sys.exit('prefect' in sys.modules)"
     assert subprocess.run([sys.executable, "-P", "-c", code]).returncode == 0
+
+
+@pytest.mark.usefixtures("without_reports")
+def test_check_takes_the_stored_counts_where_a_run_would(tmp_path):
+    more = MATCH + REVIEW + "[intervals]\nreplicates = 0\n"
+    study, office = Noisy.create(tmp_path, more, size=1500, noise=3), Office(tmp_path)
+    undercount("review", tmp_path, "--year", YEAR, "--records", 300)
+    study.fill_in()
+    office.run()
+    study.workbook.unlink()
+    said = undercount("check", tmp_path)
+    assert (said.status, "undercount review" in said.err) == (0, False)
+    office.edit("replicates = 0", "replicates = 20")
+    said = undercount("check", tmp_path)
+    assert (said.status, "A run would compute from stored counts" in said.out) == (0, True)
+    assert "the clerk found" in said.out
