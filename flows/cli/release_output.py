@@ -1,18 +1,17 @@
 """The few lines that a run leaves on the terminal."""
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 import pandas as pd
 
-from undercount.core.marks import DELTA, POSTERIOR, PROFILE, TAIL_AREA, TOTAL
+from undercount.core.marks import DELTA, POSTERIOR, PROFILE, TAIL_AREA, national
 from undercount.core.notices import Kind, Severity, listed
 from undercount.core.summary import Summary
 from undercount.estimators.methods.registry import over_years
 from undercount.estimators.results.printed import cautions, on_faults
 from undercount.flows.cli import terminal
 from undercount.flows.cli.terminal import number
-from undercount.flows.steps import tables
 from undercount.flows.steps.run import Outcome
 from undercount.publishing.comparison.revisions import (
     covariates_of,
@@ -53,7 +52,7 @@ def show(outcome: Outcome, truth: Mapping[int, int] | None = None) -> None:
 def _show_series(release: Release, truth: Mapping[int, int] | None = None) -> None:
     """Each year's total by each estimator, with the headline estimator's interval."""
     series = release.series()
-    totals = totals_of(series, covariates_of(series))
+    totals = national(series, covariates_of(series))
     headline = release.manifest.study["publish"]["headline"]
     others = [name for name in totals["estimator"].unique() if name != headline]
     rows, small = [], _too_small_for_a_log(series)
@@ -101,10 +100,12 @@ def show_revisions(outcome: Outcome, say: Callable[[str], None]) -> None:
     last = next(iter(outcome.plan.seen), None)
     if not outcome.published or last is None or manifest.revisions is None:
         return
+    from undercount.flows.steps.tables import read_revisions  # slow, and often not needed
+
     limits = years_with_revised_limits(last.series(), outcome.release.series())
     small = _too_small_for_a_log(last.series()) | _too_small_for_a_log(outcome.release.series())
-    figures = tables.read_revisions(outcome.release.folder)
-    totals = totals_of(figures, list(figures.columns[2:-2]))
+    figures = read_revisions(outcome.release.folder)
+    totals = national(figures, list(figures.columns[2:-2]))
     alike: dict[str, list[int]] = {}
     for year, causes in manifest.revisions.causes.items():
         own = totals[totals["year"] == year]
@@ -162,14 +163,10 @@ def show_warnings(outcome: Outcome) -> None:
     terminal.warn_of(notices)
 
 
-def totals_of(figures: pd.DataFrame, covariates: Sequence[str]) -> pd.DataFrame:
-    return figures[(figures[list(covariates)] == TOTAL).all(axis=1)]
-
-
 def _too_small_for_a_log(series: pd.DataFrame) -> set[int]:
     """The years whose total may not be shown where the output goes."""
     least = max(terminal.least_shown(stream) for stream in (sys.stdout, sys.stderr))
-    totals = totals_of(series, covariates_of(series))
+    totals = national(series, covariates_of(series))
     return set(totals["year"][totals["observed"] < least])
 
 

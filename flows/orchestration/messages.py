@@ -12,9 +12,9 @@ from undercount.core.notices import listed, masked
 from undercount.estimators.errors import InvalidInput
 from undercount.flows.orchestration.notifications import Message
 from undercount.flows.orchestration.verdict import Verdict
-from undercount.flows.steps.attention import overdue
 from undercount.flows.steps.interrupts import signal_of
 from undercount.flows.steps.project import Project
+from undercount.flows.steps.status import overdue
 from undercount.ingest.study.keys.publish import Publish
 from undercount.publishing.errors import ReleaseError
 from undercount.publishing.release import served

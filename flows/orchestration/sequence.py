@@ -98,6 +98,8 @@ class Run:
         return verdict
 
     def release(self, plan: RunPlan) -> Outcome:
+        from undercount.flows.steps.release import publish, series  # slow, and often not needed
+
         project, runner, request = self.project, self.runner, self.request
         resumed = steps.finished_years(project, plan)
         years = [year for year in plan.computed if year not in resumed]
@@ -105,13 +107,11 @@ class Run:
         with ProcessPool() as pool:
             with dask_workers(request.dask) if request.dask else nullcontext() as cluster:
                 self.all_years(plan, years, pool, cluster)
-            carried = runner.stage(steps.series, project, plan)
+            carried = runner.stage(series, project, plan)
             for warning in carried.warnings:
                 runner.log(warning)
             runner.progress("writing the release", 0, 1)
-            made = runner.stage(
-                steps.publish, project, plan, carried, request.reason, resumed, pool
-            )
+            made = runner.stage(publish, project, plan, carried, request.reason, resumed, pool)
             runner.progress("writing the release", 1, 1)
         return made
 

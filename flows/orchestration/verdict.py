@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 from undercount.core.notices import listed
-from undercount.flows.steps.attention import overdue
 from undercount.flows.steps.project import Project
 from undercount.flows.steps.run import Outcome
-from undercount.flows.steps.status import ledger_attention, release_attention
+from undercount.flows.steps.status import ledger_attention, overdue, release_attention
 from undercount.publishing.release.ledger import DRAFT
 
 

@@ -1,20 +1,16 @@
-"""What needs a person, in words that may leave the release: for logs, artifacts and messages."""
+"""What needs a person in a new release, in words that may leave it for logs and messages."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date
 from typing import Any
 
 import pandas as pd
 
 from undercount.core.frames import rows_of
-from undercount.core.marks import TOTAL
+from undercount.core.marks import national
 from undercount.core.notices import STORED, Notice, Severity, listed, masked, summarised
-from undercount.ingest.study.keys.years import OpenYears
-from undercount.ingest.study.study import Study
 from undercount.publishing.disclosure import public_tables
 from undercount.publishing.release.content import Content
 from undercount.publishing.release.manifest import Manifest
-from undercount.publishing.release.reader import Release
 
 LARGE_REVISION, LARGE_CHANGE = 0.05, 0.10  # of the headline's total
 
@@ -54,8 +50,7 @@ def _large_moves(content: Content, new: Sequence[int]) -> Iterator[str]:
     headline = content.estimators[0]
 
     def totals(frame: pd.DataFrame) -> list[dict[str, Any]]:
-        own = (frame[content.covariates] == TOTAL).all(axis=1) & (frame["estimator"] == headline)
-        return rows_of(frame[own])
+        return rows_of(national(frame[frame["estimator"] == headline], content.covariates))
 
     for row in totals(public_tables.public_revisions(content)):
         before, after = row["estimate_before"], row["estimate"]
@@ -75,16 +70,3 @@ def _large_moves(content: Content, new: Sequence[int]) -> Iterator[str]:
             )
     if lacking := [y for y in new if levels[y]["status"] == public_tables.NO_ESTIMATE]:
         yield f"{listed(lacking)}: {headline} has no estimate."
-
-
-def overdue(study: Study, latest: Release | None) -> list[str]:
-    """The years whose day has passed, and that no release holds."""
-    years, today = study.years, date.today()
-    if isinstance(years, OpenYears):
-        years = tuple(year for year in range(years.first, today.year + 2) if year in years)
-    return [
-        f"{year} is overdue: it was due on {day}, and no release holds it."
-        for year in years
-        if (day := study.due_day(year)) and day < today
-        if latest is None or year not in latest.manifest.years
-    ]

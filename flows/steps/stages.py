@@ -37,7 +37,6 @@ from undercount.ingest.inputs.account import Linked, jumps
 from undercount.ingest.study.study import Study
 from undercount.publishing.release.manifest import Basis
 from undercount.publishing.release.stored_year import StoredYear
-from undercount.sql import linkage
 
 LINKED_FRAMES = ("counts", "account", "overlaps", "disagreements", "unknowns")
 # Only some studies have these.
@@ -45,6 +44,8 @@ EVIDENCE_FRAMES = ("matching", "match_weights", "match_fields", "proved_links", 
 
 
 def link_files(study: Study, year: int, scratch: Path) -> Linked:
+    from undercount.sql import linkage  # with DuckDB, which a run that links nothing is spared
+
     study, meanwhile = study.in_year(year), partial(prepare, "link")
     return quoting_no_record(str(year), lambda: linkage.link(study, year, scratch, meanwhile))
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 from undercount.core.errors import DatabaseDown, InputError
 from undercount.core.notices import masked, prefixed
-from undercount.flows.steps.attention import overdue
 from undercount.flows.steps.plan.study import plan_run
 from undercount.flows.steps.project import Project
-from undercount.publishing.disclosure.proof import exposure_warnings
+from undercount.ingest.study.keys.years import OpenYears
+from undercount.ingest.study.study import Study
 from undercount.publishing.errors import ReleaseError
 from undercount.publishing.release import served
 from undercount.publishing.release.ledger import DRAFT, WITHDRAWN, Ledger
@@ -65,6 +66,19 @@ def status_of(project: Project) -> StudyStatus:
     )
 
 
+def overdue(study: Study, latest: Release | None) -> list[str]:
+    """The years whose day has passed, and that no release holds."""
+    years, today = study.years, date.today()
+    if isinstance(years, OpenYears):
+        years = tuple(year for year in range(years.first, today.year + 2) if year in years)
+    return [
+        f"{year} is overdue: it was due on {day}, and no release holds it."
+        for year in years
+        if (day := study.due_day(year)) and day < today
+        if latest is None or year not in latest.manifest.years
+    ]
+
+
 def ledger_attention(ledger: Ledger) -> Iterator[str]:
     for number in (number for number, state in ledger.states.items() if state == DRAFT):
         if number < max(ledger.seen, default=0):
@@ -77,6 +91,8 @@ def ledger_attention(ledger: Ledger) -> Iterator[str]:
 
 def release_attention(ledger: Ledger, release: Release) -> Iterator[str]:
     """Approving a release acknowledges its warnings, but not what it discloses."""
+    from undercount.publishing.disclosure.proof import exposure_warnings  # with SciPy's solvers
+
     number, manifest = release.number, release.manifest
     if not any(entry.event == "approved" for entry in ledger.of(number)):
         yield from (f"Release {number} warns: {line}" for line in manifest.attention)

@@ -68,3 +68,12 @@ def test_check_takes_the_stored_counts_where_a_run_would(tmp_path):
     said = undercount("check", tmp_path)
     assert (said.status, "A run would compute from stored counts" in said.out) == (0, True)
     assert "the clerk found" in said.out
+
+
+def test_a_run_with_nothing_to_do_loads_nothing_that_links_or_publishes(office):
+    office.run()
+    code = "import sys; from undercount.flows.cli import main; main(); print(*sys.modules)"
+    out = subprocess.check_output([sys.executable, "-c", code, "run", office.study], text=True)
+    assert "Nothing has changed" in out
+    slow = {"duckdb", "great_expectations", "matplotlib", "scipy.optimize", "xlsxwriter"}
+    assert not slow & set(out.splitlines()[-1].split())
