@@ -17,9 +17,7 @@ from typing import Any
 import pandas as pd
 
 from undercount.core.errors import InputError
-from undercount.core.notices import (
-    phrase,
-)
+from undercount.core.notices import phrase
 
 _ONE_AT_A_TIME = threading.Lock()  # a Great Expectations context holds one active batch
 

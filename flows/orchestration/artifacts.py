@@ -5,11 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from undercount.core.notices import (
-    Kind,
-    Notice,
-    Severity,
-)
+from undercount.core.notices import Kind, Notice, Severity
 from undercount.core.plain_json import plain
 from undercount.publishing.release.reader import PUBLIC_SERIES, Release
 

@@ -5,11 +5,7 @@ from time import monotonic
 
 from joblib import cpu_count
 
-from undercount.core.notices import (
-    Kind,
-    Notice,
-    Severity,
-)
+from undercount.core.notices import Kind, Notice, Severity
 from undercount.estimators.parallel import Progress
 
 LONG = 600.0  # seconds

@@ -1,6 +1,6 @@
 """`undercount simulate`: Monte Carlo studies."""
 
-from contextlib import ExitStack
+from contextlib import nullcontext
 from pathlib import Path
 
 from undercount.flows.cli.arguments import Flag, grouped
@@ -38,6 +38,7 @@ def simulate(
     from undercount.estimators.simulation import zult_2025 as paper_studies
     from undercount.estimators.simulation.series import simulate_series
     from undercount.flows.cli import simulation_output, terminal
+    from undercount.flows.orchestration.dask_workers import dask_workers
     from undercount.flows.steps.scenarios import read_scenarios
 
     if paper == (scenarios is not None):
@@ -47,13 +48,7 @@ def simulate(
     else:
         planned, planned_series = paper_studies.scenarios(1 if seed is None else seed), []
     out.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as stack:
-        workers = None
-        if dask:
-            from undercount.flows.orchestration.dask_workers import dask_workers
-
-            workers = stack.enter_context(dask_workers(dask))
-        progress = stack.enter_context(terminal.progress())
+    with dask_workers(dask) if dask else nullcontext() as workers, terminal.progress() as progress:
         findings = monte_carlo.simulate(planned, workers, progress)
         series = simulate_series(planned_series, workers, progress)
     compared = simulation_output.beside_the_paper(findings) if paper else pd.DataFrame()
