@@ -50,8 +50,10 @@ def mismatches(stored: Path, again: Path) -> Iterator[Mismatch]:
         yield from _in_order(_parts(stored), _parts(again))
     elif stored.suffix == ".png":
         yield from _pixels(stored, again)
+    elif stored.suffix == ".svg":
+        yield from _drawings(_text(stored), _text(again), "the chart")
     else:
-        yield from _markup(_text(stored), _text(again), drawing=stored.suffix == ".svg")
+        yield from _markup(_text(stored), _text(again))
 
 
 def across_versions(
@@ -175,10 +177,7 @@ def _in_order(stored: Pieces, again: Pieces) -> Iterator[Mismatch]:
             return
 
 
-def _markup(stored: str, again: str, drawing: bool) -> Iterator[Mismatch]:
-    if drawing:
-        yield from _drawings(stored, again, "the chart")
-        return
+def _markup(stored: str, again: str) -> Iterator[Mismatch]:
     lines = (_PICTURE.sub("", page).split("\n") for page in (stored, again))
     yield from _in_order(*([(f"line {n}", line) for n, line in enumerate(own, 1)] for own in lines))
     pairs = zip_longest(_PICTURE.findall(stored), _PICTURE.findall(again), fillvalue="")

@@ -121,8 +121,8 @@ class PublicFigures:
 
     def __init__(self, content: Content) -> None:
         self.content, self.texts = content, texts_of(content)
-        self.series = self._by_key(public_tables.public_series(content))
-        self.changes = self._by_key(public_tables.public_changes(content))
+        self.series = content.by_key(public_tables.public_series(content))
+        self.changes = content.by_key(public_tables.public_changes(content))
         self.years = [each.year for each in content.years]
 
     def lines(self) -> Iterator[Line]:
@@ -140,13 +140,10 @@ class PublicFigures:
                     label = self._full_label(group)
                     row.append(self._cell(change, "change"))
                     yield _line(method, label, ((label, each) for each in row))
-        for (year, name, *own), was in self._by_key(
-            public_tables.public_revisions(content)
-        ).items():
-            label, move = (
-                f"{year} {self._full_label(own)}",
-                was["estimate"] - was["estimate_before"],
-            )
+        revised = content.by_key(public_tables.public_revisions(content))
+        for (year, name, *own), was in revised.items():
+            label = f"{year} {self._full_label(own)}"
+            move = was["estimate"] - was["estimate_before"]
             row = [texts.number(was["estimate_before"]), self._cell(was | {"lower": np.nan})]
             row.append("" if np.isnan(move) else texts.number(move, signed=True))
             yield _line(texts.estimator(name), label, ((label, each) for each in row))
@@ -209,9 +206,6 @@ class PublicFigures:
         margin = [texts.name(c) for c, own in zip(covariates, group, strict=True) if own != TOTAL]
         label = texts.group(covariates, tuple(group))
         return f"{texts.listing(margin)}: {label}" if margin else label
-
-    def _by_key(self, frame: Any) -> dict[tuple[Any, ...], dict[str, Any]]:
-        return {tuple(row[k] for k in self.content.keys): row for row in rows_of(frame)}
 
 
 class Page(HTMLParser):

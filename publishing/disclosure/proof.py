@@ -32,7 +32,7 @@ from undercount.publishing.release.content import Content
 from undercount.publishing.release.history import SHOWN, SMALL, History, named, splits_of
 from undercount.publishing.release.manifest import Exposure
 from undercount.publishing.release.reader import PUBLIC_BY_AREA, PUBLIC_SERIES, Release
-from undercount.publishing.release.series_file import NUMBERS
+from undercount.publishing.release.series_file import NUMBERS, covariates_of
 from undercount.publishing.release.splits import area_split
 
 MOVED = 1e-4  # people: far above the solver's tolerance
@@ -216,7 +216,7 @@ class _Year:
         return sparse.csr_array(self.space.sums(figures), dtype=float)
 
     def _figures(self, rows: pd.DataFrame) -> list[Figure]:
-        covariates = list(rows.columns[2 : rows.columns.get_loc("estimate")])
+        covariates = covariates_of(rows)
         groups = (named(dict(zip(covariates, row, strict=True))) for row in rows[covariates].values)
         return self.space.figures(list(dict.fromkeys(groups)))
 

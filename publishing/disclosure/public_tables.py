@@ -5,17 +5,16 @@ Given the result of `by_area`, each function makes its table for the areas and r
 """
 
 from functools import lru_cache
-from itertools import count
 
 import numpy as np
 import pandas as pd
 
-from undercount.core.marks import DELTA, POSTERIOR, PROFILE, TAIL_AREA, TOTAL
+from undercount.core.marks import DELTA, POSTERIOR, PROFILE, TAIL_AREA, TOTAL, national
 from undercount.core.rates import own_name
 from undercount.publishing.disclosure.choice import hide
-from undercount.publishing.release.by_area import ByArea, by_area
+from undercount.publishing.release.by_area import ByArea
 from undercount.publishing.release.content import Content
-from undercount.publishing.release.series_file import NUMBERS, covariates_of
+from undercount.publishing.release.series_file import INTERNAL_COLUMNS, NUMBERS, covariates_of
 
 PUBLISHED = "published"
 SUPPRESSED = "suppressed"
@@ -29,21 +28,7 @@ RATE_DIGITS = 4
 
 def internal_series(content: Content) -> pd.DataFrame:
     """The total, the margins and the strata of every year, unrounded."""
-    years = [frames["estimates"].assign(year=year) for year, frames in content.frames.items()]
-    columns = [*content.keys, "observed", "missed", *NUMBERS, "status", "interval"]
-    return pd.concat(years)[columns].drop_duplicates(content.keys).reset_index(drop=True)
-
-
-def whole_series(content: Content) -> pd.DataFrame:
-    """The internal series, with any regions and areas after each year's other figures."""
-    series = internal_series(content)
-    if (view := by_area(content)) is None:
-        return series
-    places = internal_series(view)
-    keys = [*content.keys, *view.covariates]
-    series = pd.concat([series, places[(places[view.covariates] != TOTAL).any(axis=1)]])
-    series = series.fillna(dict.fromkeys(keys[2:], TOTAL)).sort_values("year", kind="stable")
-    return series[[*keys, *series.columns.drop(keys)]].reset_index(drop=True)
+    return content.figures[[*content.keys, *INTERNAL_COLUMNS]]
 
 
 def public_series(content: Content) -> pd.DataFrame:
@@ -86,8 +71,7 @@ def secret_totals(content: Content) -> set[int]:
     """The years in which no area may be shown, since the table by covariate hides their total."""
     if not isinstance(content, ByArea):
         return set()
-    whole = _public_series(content.whole)
-    totals = whole[(whole[content.whole.covariates] == TOTAL).all(axis=1)]
+    totals = national(_public_series(content.whole), content.whole.covariates)
     return set(totals["year"][totals["status"] == SUPPRESSED])
 
 
@@ -99,14 +83,10 @@ def public_rates(content: Content) -> pd.DataFrame | None:
     """
     if content.rates is None:
         return None
-    every = covariates_of(known := content.rates)
-    known = known[
-        (known[[name for name in every if name not in content.levels]] == TOTAL).all(axis=1)
-    ]
     population, per, rate = (own_name(name, content.levels) for name in RATE_COLUMNS)
     keys = ["year", *content.levels]
-    known = known[keys].assign(**{population: known[own_name("population", every)]})
-    rows = public_series(content).merge(known.drop_duplicates(keys), on=keys)
+    known = content.rates[[*keys, population]].drop_duplicates(keys)
+    rows = public_series(content).merge(known, on=keys)
     rates = rows[NUMBERS].mul(content.per / rows[population], axis=0)
     magnitude = np.floor(np.log10(rates.where(rates > 0, 1).to_numpy(float)))
     scale = 10 ** (RATE_DIGITS - 1 - magnitude).clip(min=0)
@@ -147,21 +127,16 @@ def public_changes(content: Content) -> pd.DataFrame:
     )
     changes.insert(1, "since", earlier["year"])
     if content.breaks:
-        changes[break_column(content)] = changes["year"].map(dict.fromkeys(content.breaks, "lists"))
+        breaks = dict.fromkeys(content.breaks, "lists")
+        changes[own_name("break", content.levels)] = changes["year"].map(breaks)
     return changes
-
-
-def break_column(content: Content) -> str:
-    """A covariate may have the name already."""
-    return next(name for n in count() if (name := "break" + "_" * n) not in content.levels)
 
 
 def last_published(content: Content) -> pd.DataFrame:
     """The figures that the last release published, as far as today's covariates can name them."""
     last = public_series(content)[:0] if content.revisions is None else content.revisions.public
-    theirs = last.columns[2 : last.columns.get_loc("estimate")]
-    dropped = [name for name in theirs if name not in content.levels]
-    last = last[(last[dropped] == TOTAL).all(axis=1) & (last["status"] == PUBLISHED)]
+    dropped = [name for name in covariates_of(last) if name not in content.levels]
+    last = national(last[last["status"] == PUBLISHED], dropped)
     last = last.assign(**{name: TOTAL for name in content.covariates if name not in last})
     return last[[*content.keys, *NUMBERS]]
 

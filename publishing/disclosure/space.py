@@ -189,16 +189,13 @@ class Space:
         )
 
     def _require_room(self, figures: int, cells: int) -> None:
-        if figures * cells > MOST_SUMS and self._area:
-            raise ReleaseError(
-                f"{self.year}: {figures:,} figures over {cells:,} areas are too many for "
-                f"disclosure control (their product may be {MOST_SUMS:,}). Use larger areas."
-            )
         if figures * cells > MOST_SUMS:
+            what, advice = "strata", "Publish fewer or coarser `margins` under [publish]"
+            if self._area:
+                what, advice = "areas", "Use larger areas"
             raise ReleaseError(
-                f"{self.year}: {figures:,} figures over {cells:,} strata are too many for "
-                f"disclosure control (their product may be {MOST_SUMS:,}). Publish fewer or "
-                "coarser `margins` under [publish]."
+                f"{self.year}: {figures:,} figures over {cells:,} {what} are too many for "
+                f"disclosure control (their product may be {MOST_SUMS:,}). {advice}."
             )
 
 

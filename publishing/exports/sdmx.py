@@ -47,7 +47,7 @@ def sdmx_table(content: Content, public: pd.DataFrame) -> pd.DataFrame:
     broken = public["year"].isin(content.breaks) & (public["status"] == PUBLISHED)
     opening = {
         "STRUCTURE": "dataflow",
-        "STRUCTURE_ID": f"{agency(content)}:{dataflow(content)}({VERSION})",
+        "STRUCTURE_ID": "{agency}:{flow}({version})".format(**_dataflow(content)),
         "ACTION": "R",  # a release replaces the last one
         "FREQ": "A",
         "ESTIMATOR": public["estimator"],
@@ -105,9 +105,7 @@ def write_structure(content: Content, texts: Texts, path: Path) -> None:
         trim_blocks=True,
     )
     message = templates.get_template("structure.xml").render(
-        agency=agency(content),
-        flow=dataflow(content),
-        version=VERSION,
+        **_dataflow(content),
         prepared=CREATED.isoformat(),
         language=texts.language,
         title=say("title", title=content.title),
@@ -119,22 +117,16 @@ def write_structure(content: Content, texts: Texts, path: Path) -> None:
     path.write_text(valid + "\n", encoding="utf-8", newline="\n")
 
 
-def agency(content: Content) -> str:
-    return content.publish.get("agency", SDMX_AGENCY)
-
-
-def dataflow(content: Content) -> str:
-    return _identifier(content.settings["name"])
+def _dataflow(content: Content) -> dict[str, str]:
+    agency = content.publish.get("agency", SDMX_AGENCY)
+    return {"agency": agency, "flow": _identifier(content.settings["name"]), "version": VERSION}
 
 
 def _columns(content: Content) -> dict[str, str]:
     """The column of each covariate."""
     columns: dict[str, str] = {}
     for name in content.covariates:
-        column = _identifier(name)
-        while column in (*_FIXED, *columns.values()):
-            column += "_"
-        columns[name] = column
+        columns[name] = own_name(_identifier(name), (*_FIXED, *columns.values()))
     return columns
 
 

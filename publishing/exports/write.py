@@ -1,6 +1,5 @@
 """Write the series in every format. Equal contents give equal bytes."""
 
-import hashlib
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,8 +15,9 @@ from undercount.publishing.exports.sdmx import sdmx_table, write_structure
 from undercount.publishing.exports.xlsx import write_workbook
 from undercount.publishing.language import method_notes
 from undercount.publishing.language.texts import Texts, texts_of
-from undercount.publishing.release.by_area import ByArea, parts
+from undercount.publishing.release.by_area import ByArea, parts, whole_series
 from undercount.publishing.release.content import Content
+from undercount.publishing.release.manifest import sha256
 from undercount.publishing.release.safe_csv import as_text, write_csv
 from undercount.publishing.release.stored_year import write_json
 
@@ -35,7 +35,7 @@ def write_series(content: Content, folder: Path) -> None:
     internal, public = folder / "internal", folder / "public"
     for each in (internal, public):
         each.mkdir(parents=True, exist_ok=True)
-    write_csv(public_tables.whole_series(content), internal / "series.csv")
+    write_csv(whole_series(content), internal / "series.csv")
 
     texts, tables = texts_of(content), _tables(content)
     for name, (_, table) in tables.items():
@@ -85,12 +85,9 @@ def _whole(table: pd.DataFrame) -> list[str]:
 def _data_package(
     content: Content, texts: Texts, tables: Mapping[str, tuple[Content, pd.DataFrame]], folder: Path
 ) -> dict[str, Any]:
-    public = method_notes.all_figures(content)
     described = [
-        *method_notes.interval_notes(content, texts, public),
-        *method_notes.table_notes(content, texts),
+        *method_notes.interval_notes(content, texts),
         *method_notes.file_notes(content, texts),
-        *(f"{name}: {meaning}" for _, name, meaning in method_notes.signs(content, texts, public)),
         texts.say("codes_note"),
     ]
     return {
@@ -106,7 +103,6 @@ def _data_package(
 
 
 def _resource(content: Content, texts: Texts, path: Path, columns: list[str]) -> dict[str, Any]:
-    written = path.read_bytes()
     return {
         "profile": "tabular-data-resource",
         "name": path.stem,
@@ -115,8 +111,8 @@ def _resource(content: Content, texts: Texts, path: Path, columns: list[str]) ->
         "format": "csv",
         "mediatype": "text/csv",
         "encoding": "utf-8",
-        "bytes": len(written),
-        "hash": f"sha256:{hashlib.sha256(written).hexdigest()}",
+        "bytes": path.stat().st_size,
+        "hash": f"sha256:{sha256(path)}",
         "dialect": {"delimiter": ",", "skipInitialSpace": False},
         "schema": {
             "fields": [_field(content, texts, name) for name in columns],
@@ -137,7 +133,7 @@ def _field(content: Content, texts: Texts, name: str) -> dict[str, Any]:
         "status": {each: texts.say(each) for each in public_tables.STATUSES},
         "interval": {each: texts.say(f"interval_{each}") for each in public_tables.INTERVALS},
     }
-    if name == public_tables.break_column(content):
+    if name == own_name("break", content.levels):
         return _categorical(name, texts.say("break"), {"lists": texts.say("break_lists")})
     if name in categories:
         return _categorical(name, texts.say(name), categories[name])

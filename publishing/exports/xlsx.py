@@ -146,17 +146,9 @@ def _label(content: Content, texts: Texts, column: str, value: str) -> str:
 
 
 def _write_notes(sheet: Any, styles: dict[str, Any], content: Content, texts: Texts) -> None:
-    public = method_notes.all_figures(content)
-    signs = [
-        f"{name}: {meaning}" for _, name, meaning in method_notes.signs(content, texts, public)
-    ]
     sections = {
-        "tables": [
-            *method_notes.table_notes(content, texts),
-            *method_notes.file_notes(content, texts),
-            *signs,
-        ],
-        "intervals": method_notes.interval_notes(content, texts, public),
+        "tables": method_notes.file_notes(content, texts),
+        "intervals": method_notes.interval_notes(content, texts),
         "method": method_notes.method(content, texts),
         "estimators": [f"{name}: {text}" for name, text in method_notes.estimators(content, texts)],
         "assumptions": [*method_notes.assumptions(content, texts), texts.say("assumptions_note")],

@@ -3,11 +3,14 @@
 import base64
 import io
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
+from undercount.estimators.plots.diagnostics import NothingToPlot
 from undercount.estimators.plots.style import styled
 
 DOTS_PER_INCH = 150
@@ -37,6 +40,21 @@ def png(figure: Figure) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format="png", metadata={"Software": None}, dpi=DOTS_PER_INCH)
     return content.getvalue()
+
+
+def picture(caption: str, plot: Callable[..., Figure], *arguments: Any) -> Image | None:
+    """What `plot` draws, described by the figure's label. None where it has nothing to draw."""
+    try:
+        figure = plot(*arguments)
+    except NothingToPlot:
+        return None
+    return Image(address(svg(figure)), str(figure.get_label()), caption)
+
+
+def wide_picture(figure: Figure) -> Image:
+    """One that takes the whole width of the page, as it does on a phone."""
+    source = address(svg(figure))
+    return Image(source, str(figure.get_label()), narrow=source)
 
 
 def save(figure: Figure, stem: Path) -> bytes:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from undercount.core import caveats
-from undercount.core.marks import POSTERIOR, PROFILE, TOTAL
+from undercount.core.marks import POSTERIOR, PROFILE, national
 from undercount.publishing.disclosure.public_tables import PUBLISHED, public_series
 from undercount.publishing.language.texts import Texts
 from undercount.publishing.release.content import Content
@@ -18,9 +18,8 @@ def caveat_notes(content: Content, texts: Texts, only: int | None = None) -> lis
     years: dict[str, list[int]] = defaultdict(list)
     told = [each for each in content.years if each.year in shown and only in (None, each.year)]
     for stored in told:
-        estimates = stored.frames["estimates"]
-        estimates = estimates[estimates["estimator"].isin(stored.by_itself)]
-        totals = estimates[(estimates[list(stored.summary.covariates)] == TOTAL).all(axis=1)]
+        totals = national(stored.national, list(stored.summary.covariates))
+        totals = totals[totals["estimator"].isin(stored.by_itself)]
         if set(caveats.resting_on_a_correction(stored.summary)) & set(stored.by_itself):
             years["caveat_correction"].append(stored.year)
         elif caveats.width_below_the_spread(stored.summary, totals) is not None:

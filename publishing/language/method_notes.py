@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from undercount.core.marks import TOTAL
+from undercount.core.marks import national
 from undercount.core.notices import years_alike
 from undercount.core.tables.scope import covariates_outside
 from undercount.publishing.disclosure import public_tables
@@ -49,18 +49,17 @@ def table_notes(content: Content, texts: Texts) -> list[str]:
 
 
 def file_notes(content: Content, texts: Texts) -> list[str]:
-    """On the tables of areas and of rates, for those who have no report beside them."""
-    notes = [texts.say("areas_file_note")] if by_area(content) else []
-    return notes if content.rates is None else [*notes, texts.say("rates_file_note")]
+    """On all the tables and their signs, for those who have no report beside them."""
+    notes = table_notes(content, texts)
+    if by_area(content):
+        notes.append(texts.say("areas_file_note"))
+    if content.rates is not None:
+        notes.append(texts.say("rates_file_note"))
+    figures = pd.concat(public_tables.public_series(part) for part in parts(content))
+    return notes + [f"{name}: {meaning}" for _, name, meaning in signs(content, texts, figures)]
 
 
-def all_figures(content: Content) -> pd.DataFrame:
-    """The public figures by covariate and by area together, without their groups."""
-    tables = (public_tables.public_series(part) for part in parts(content))
-    return pd.concat((t[["year", "lower", "upper", "status"]] for t in tables), ignore_index=True)
-
-
-def interval_notes(content: Content, texts: Texts, public: pd.DataFrame) -> list[str]:
+def interval_notes(content: Content, texts: Texts) -> list[str]:
     """Those of the carried figures and of other methods first, leading into the bootstrap's."""
     levels = years_alike({s.year: s.summary.level for s in content.years if s.carried})
     notes = [
@@ -82,6 +81,7 @@ def interval_notes(content: Content, texts: Texts, public: pd.DataFrame) -> list
         for (kind, level, replicates), years in ways.items()
     ]
     resampled = [stored.year for stored in content.years if stored.summary.interval != "none"]
+    public = public_tables.public_series(content)  # no area's interval is the bootstrap's
     shown = public[(public["status"] == PUBLISHED) & public["year"].isin(resampled)]
     return [*notes, texts.say("interval_failed_note")] if shown["lower"].isna().any() else notes
 
@@ -145,11 +145,8 @@ def estimators(content: Content, texts: Texts) -> list[tuple[str, str]]:
     """Each estimator's label and description, with the years in which its bias check failed."""
     flagged = defaultdict(list)
     for stored in content.years:
-        bias = stored.frames["bias"]
-        totals = bias[
-            (bias[list(stored.summary.covariates)] == TOTAL).all(axis=1)
-            & bias["large"].astype(bool)
-        ]
+        bias = national(stored.frames["bias"], list(stored.summary.covariates))
+        totals = bias[bias["large"].astype(bool)]
         for name, size in zip(totals["estimator"], totals["bias"], strict=True):
             flagged[name, "method_too_low" if size < 0 else "method_too_high"].append(stored.year)
     described = []

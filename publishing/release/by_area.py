@@ -11,7 +11,9 @@ from typing import Any
 import pandas as pd
 
 from undercount.core.area_map import AreaMap
+from undercount.core.marks import TOTAL
 from undercount.publishing.release.content import Content
+from undercount.publishing.release.series_file import INTERNAL_COLUMNS
 from undercount.publishing.release.splits import area_split
 from undercount.publishing.release.stored_year import StoredYear
 
@@ -50,6 +52,16 @@ def by_area(content: Content) -> ByArea | None:
 def parts(content: Content) -> list[Content]:
     """The figures by covariate, and then any by area."""
     return [content, *filter(None, [by_area(content)])]
+
+
+def whole_series(content: Content) -> pd.DataFrame:
+    """The unrounded figures, with any regions and areas after each year's others."""
+    series, names = content.figures, content.covariates
+    if view := by_area(content):
+        places, names = view.figures, [*names, *view.covariates]
+        series = pd.concat([series, places[(places[view.covariates] != TOTAL).any(axis=1)]])
+        series = series.fillna(dict.fromkeys(names, TOTAL)).sort_values("year", kind="stable")
+    return series[["year", "estimator", *names, *INTERNAL_COLUMNS]].reset_index(drop=True)
 
 
 def year_by_area(stored: StoredYear, areas: AreaMap) -> StoredYear | None:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from undercount.core.area_map import AreaMap
+from undercount.core.frames import rows_of
 from undercount.core.marks import TOTAL
 from undercount.core.notices import Notice
 from undercount.core.rates import per_of, rates_of
@@ -104,6 +105,10 @@ class Content:
         """The columns that name one figure."""
         return ["year", "estimator", *self.levels]
 
+    def by_key(self, table: pd.DataFrame) -> dict[tuple[Any, ...], dict[str, Any]]:
+        keys = self.keys
+        return {tuple(row[name] for name in keys): row for row in rows_of(table)}
+
     @property
     def span(self) -> range:
         """Every year from the first to the last, gaps included."""
@@ -115,9 +120,10 @@ class Content:
         return {stored.year: stored.under(self.levels) for stored in self.years}
 
     @cached_property
-    def by_area(self) -> dict[int, dict[str, pd.DataFrame]]:
-        """Each year's figures on today's boundaries. A year without areas has no frames."""
-        return {stored.year: stored.by_area(self.areas) for stored in self.years if self.areas}
+    def figures(self) -> pd.DataFrame:
+        """The total, the margins and the strata of every year, with all their stored columns."""
+        years = [own["estimates"].assign(year=year) for year, own in self.frames.items()]
+        return pd.concat(years).drop_duplicates(self.keys).reset_index(drop=True)
 
     @property
     def per(self) -> int:
@@ -125,13 +131,16 @@ class Content:
 
     @cached_property
     def rates(self) -> pd.DataFrame | None:
-        estimates = {year: own["estimates"].assign(year=year) for year, own in self.frames.items()}
+        return self.rates_of(self.figures, self.covariates)
+
+    def rates_of(self, figures: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame | None:
+        """Of the figures that have a denominator. `keys` say whom a figure counts."""
         years = [
-            rates_of(estimates[year], cells, self.covariates, self.per, self.areas)
+            rates_of(figures[figures["year"] == year], cells, keys, self.per, self.areas)
             for year, cells in self.denominators.items()
-            if year in estimates
+            if year in self.frames
         ]
-        return pd.concat(years).drop_duplicates(self.keys).reset_index(drop=True) if years else None
+        return pd.concat(years, ignore_index=True) if years else None
 
     @cached_property
     def breaks(self) -> list[int]:

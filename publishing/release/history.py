@@ -181,7 +181,7 @@ def _facts(
 ) -> Iterator[Fact]:
     """Of one public table. `splits` holds the place of each year's."""
     public, threshold = release.series(file), release.manifest.study["publish"]["threshold"]
-    covariates = list(public.columns[2 : public.columns.get_loc("estimate")])
+    covariates = covariates_of(public)
     keys, others = ["year", *covariates], [n for n in covariates_of(internal) if n not in public]
     own = internal[(internal[others] == TOTAL).all(axis=1)]
     counted = own.dropna(subset="observed").drop_duplicates(keys)

@@ -7,11 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from undercount.core.marks import TOTAL
-from undercount.core.rates import own_name, rates_of
+from undercount.core.rates import own_name
+from undercount.publishing.release.by_area import whole_series
 from undercount.publishing.release.content import Content
 from undercount.publishing.release.manifest import Manifest
 from undercount.publishing.release.reader import PUBLIC_BY_AREA, PUBLIC_SERIES
-from undercount.publishing.release.series_file import read_series
+from undercount.publishing.release.series_file import covariates_of, read_series
 from undercount.publishing.release.stored_year import read_frame
 
 RATES = "internal/rates.csv"
@@ -68,20 +69,12 @@ def all_rates(content: Content) -> pd.DataFrame | None:
     """The rates by covariate, and then any by region and area, with the keys of series.csv."""
     if content.rates is None or content.areas is None:
         return content.rates
-    places, years = list(content.areas.levels), []
-    keys = [*content.covariates, *places]
-    for year, cells in content.denominators.items():
-        rows = content.frames[year]["estimates"].drop_duplicates(content.keys[1:])
-        rows = rows.assign(**dict.fromkeys(places, TOTAL))
-        if (own := content.by_area[year].get("estimates")) is not None:
-            own = own[(own[places] != TOTAL).any(axis=1)]
-            rows = pd.concat([rows, own.assign(**dict.fromkeys(content.covariates, TOTAL))])
-        years.append(rates_of(rows.assign(year=year), cells, keys, content.per, content.areas))
-    return pd.concat(years, ignore_index=True)
+    series, places = whole_series(content), content.areas.levels
+    series = series.assign(**{name: TOTAL for name in places if name not in series})
+    return content.rates_of(series, [*content.covariates, *places])
 
 
 def read_rates(path: Path) -> pd.DataFrame:
     """As a series whose estimates are the rates, so that revisions are found alike."""
     rates = read_series(path)
-    keys = list(rates.columns[: rates.columns.get_loc("observed")])
-    return rates.assign(estimate=rates[own_name("rate", keys)].astype(float))
+    return rates.assign(estimate=rates[own_name("rate", covariates_of(rates))].astype(float))

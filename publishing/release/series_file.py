@@ -8,6 +8,7 @@ from undercount.publishing.errors import ReleaseError
 from undercount.publishing.release.safe_csv import from_text
 
 NUMBERS = ["estimate", "lower", "upper"]
+INTERNAL_COLUMNS = ["observed", "missed", *NUMBERS, "status", "interval"]  # after the keys
 
 
 def read_series(path: Path) -> pd.DataFrame:
@@ -26,6 +27,8 @@ def read_series(path: Path) -> pd.DataFrame:
         ) from None
 
 
-def covariates_of(internal_series: pd.DataFrame) -> list[str]:
-    columns = list(internal_series.columns)
-    return columns[columns.index("estimator") + 1 : columns.index("observed")]
+def covariates_of(series: pd.DataFrame) -> list[str]:
+    """Of an internal or a public series, or of the internal rates."""
+    columns = list(series.columns)
+    end = columns.index("observed" if "observed" in columns else "estimate")
+    return columns[columns.index("estimator") + 1 : end]

@@ -1,8 +1,7 @@
 """The internal report's sections on areas and on rates."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
@@ -11,23 +10,14 @@ from undercount.core.frames import rows_of
 from undercount.core.marks import TOTAL, national
 from undercount.core.rates import own_name
 from undercount.core.summary import Summary
-from undercount.publishing.disclosure.public_tables import PUBLISHED, public_series
+from undercount.publishing.disclosure.public_tables import public_series
 from undercount.publishing.release.by_area import by_area
 from undercount.publishing.release.content import Content
 from undercount.publishing.release.rates import all_rates
 from undercount.publishing.release.series_file import covariates_of
 from undercount.publishing.reports import internal_format
-from undercount.publishing.reports.html import Cell, HtmlTable, Rows
-from undercount.publishing.reports.internal_format import (
-    ENGLISH,
-    MISSING,
-    MOST_ROWS,
-    Frames,
-    Row,
-    number,
-    percent,
-)
-from undercount.publishing.reports.year_sections import ReportSection
+from undercount.publishing.reports.html import Cell, HtmlTable, ReportSection, Rows
+from undercount.publishing.reports.internal_format import MISSING, Frames, Row, number, percent
 
 MOST_AREAS = 1000  # in one year's table, to keep the report small
 SPREADS = {
@@ -38,14 +28,14 @@ SPREADS = {
 }
 
 
-def of_result(result: Any) -> list[ReportSection]:
-    """`result` is a `Result`, whose module cannot be imported from here."""
-    frames, summary, places = result.frames(), result.facts, list(result.facts.area_columns)
-    named = result.areas.dropna(subset=NAME) if NAME in result.areas and NAME not in places else {}
-    names = dict(zip(named[places[0]], named[NAME], strict=True)) if len(named) else {}
-    figures = _figures(frames["estimates"], places, result.rates, result.per, frames, names, {})
-    found = _areas(frames, summary, figures, names), _rates(result.rates, places, result.per)
-    return [section for section in found if section]
+def of_table(frames: Frames, summary: Summary, per: float) -> list[ReportSection]:
+    """For the report of one table, which shows nothing to the public."""
+    places, rates = summary.area_columns, frames.get("rates", pd.DataFrame())
+    names = {}
+    if NAME in frames.get("areas", ()) and NAME not in places:
+        names = frames["areas"].set_index(summary.areas)[NAME].dropna().to_dict()
+    figures = _figures(frames["estimates"], places, rates, per, frames, names, {})
+    return [*_areas(frames, summary, figures, names), *_rates(rates, places, per)]
 
 
 def of_release(content: Content) -> dict[int, list[ReportSection]]:
@@ -56,13 +46,14 @@ def of_release(content: Content) -> dict[int, list[ReportSection]]:
     for stored in content.years:
         own_rates = pd.DataFrame() if rates is None else rates[rates["year"] == stored.year]
         shown = {_key(row, places): row["status"] for row in public if row["year"] == stored.year}
-        rows = content.by_area.get(stored.year, {}).get("estimates", pd.DataFrame())
-        figures = _figures(rows, places, own_rates, content.per, stored.frames, names, shown)
-        found = (
-            _areas(stored.frames, stored.summary, figures, names),
-            _rates(own_rates, places, content.per),
-        )
-        sections[stored.year] = [section for section in found if section]
+        figures = []
+        if view and stored.year in view.frames:
+            rows = view.frames[stored.year]["estimates"]
+            figures = _figures(rows, places, own_rates, content.per, stored.frames, names, shown)
+        sections[stored.year] = [
+            *_areas(stored.frames, stored.summary, figures, names),
+            *_rates(own_rates, places, content.per),
+        ]
     return sections
 
 
@@ -80,7 +71,7 @@ def _figures(
     public: Mapping[tuple[str, ...], str],
 ) -> list[HtmlTable]:
     """A table for each kind of region, and then one for the areas."""
-    if not places or estimates.empty:
+    if not places:
         return []
     rate_of = {_key(row, places): row for row in rows_of(rates)}
     rate = own_name("rate", covariates_of(rates)) if rate_of else ""
@@ -100,27 +91,24 @@ def _figures(
             if is_area:
                 line["Own records"] = percent(own.get(code, math.nan))
             if status := public.get(key):
-                kind = "absent" if status == PUBLISHED else "alert"
-                line["In public"] = Cell(ENGLISH.say(status).lower(), kind=kind)
+                line["In public"] = internal_format.in_public(status)
             lines.append((Cell(code, names.get(code, "") if is_area else ""), line))
         header = list(dict.fromkeys(name for _, line in lines for name in line))
         rows: Rows = [[who, *(line.get(name, MISSING) for name in header)] for who, line in lines]
-        note = f"The first {MOST_AREAS:,} rows of {len(every):,}." * (len(every) > MOST_AREAS)
+        note = internal_format.cut_short(len(every), MOST_AREAS)
         tables.append(HtmlTable(f"By {column}", [column, *header], rows, note=note, folded=is_area))
     return tables
 
 
 def _areas(
     frames: Frames, summary: Summary, figures: list[HtmlTable], names: Mapping[str, str]
-) -> ReportSection | None:
+) -> Iterator[ReportSection]:
     if "areas" not in frames or frames["areas"]["own_share"].isna().all():
-        return None
+        return
     column, every = str(summary.areas), frames["areas"]
-    details = {name: own.details for name, own in (summary.groups or {}).items()}
     spreads = {
         group or "Standard deviation": own["spreads"]
-        for group, by_name in (details or {"": summary.details}).items()
-        for own in (by_name or {}).values()
+        for group, _, own in internal_format.own_fits(summary)
         if "spreads" in own
     }
     rows: Rows = [
@@ -134,15 +122,15 @@ def _areas(
             Cell(row[column], names.get(row[column], "")),
             *(number(row["deviance"], 1), number(row["df"]), percent(row["own_share"])),
         ]
-        for row in rows_of(bad[:MOST_ROWS])
+        for row in rows_of(bad)
     ]
-    header, note = [column, "Deviance", "df", "Own records"], internal_format.cut_short(len(bad))
-    tables.append(HtmlTable("The areas that the model fits badly", header, rows, note=note))
+    header = [column, "Deviance", "df", "Own records"]
+    tables.append(internal_format.short_table("The areas that the model fits badly", header, rows))
     text = (
         f"The model fits {len(bad):,} of the {len(every):,} areas badly. In the median area, "
         f"{percent(every['own_share'].median())} of the figure rests on its own records."
     )
-    return ReportSection("Areas", text, tables=[*tables, *figures])
+    yield ReportSection("Areas", text, tables=[*tables, *figures])
 
 
 def _per(per: float) -> str:
@@ -156,10 +144,10 @@ def _rate(row: Row, column: str) -> Cell:
     return Cell(number(row[column], decimals), limits if pd.notna(row["lower"]) else "")
 
 
-def _rates(frame: pd.DataFrame, places: Sequence[str], per: float) -> ReportSection | None:
+def _rates(frame: pd.DataFrame, places: Sequence[str], per: float) -> Iterator[ReportSection]:
     """Of the total and the covariates."""
     if frame.empty:
-        return None
+        return
     keys = covariates_of(frame)
     population, rate = own_name("population", keys), own_name("rate", keys)
     by_group: dict[tuple[str, str], dict[str, Cell]] = {}
@@ -168,10 +156,6 @@ def _rates(frame: pd.DataFrame, places: Sequence[str], per: float) -> ReportSect
         whom = internal_format.group(row, covariates), number(row[population])
         by_group.setdefault(whom, {})[row["estimator"]] = _rate(row, rate)
     names = list(dict.fromkeys(name for own in by_group.values() for name in own))
-    rows: Rows = [
-        [*whom, *(own.get(name, MISSING) for name in names)]
-        for whom, own in list(by_group.items())[:MOST_ROWS]
-    ]
-    header, note = ["Group", "Inhabitants", *names], internal_format.cut_short(len(by_group))
-    table = HtmlTable(_per(per), header, rows, note=note)
-    return ReportSection("Rates", tables=[table])
+    rows = [[*whom, *(own.get(name, MISSING) for name in names)] for whom, own in by_group.items()]
+    table = internal_format.short_table(_per(per), ["Group", "Inhabitants", *names], rows)
+    yield ReportSection("Rates", tables=[table])

@@ -1,37 +1,35 @@
 """What the internal report shows of the carried interactions."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
 from undercount.estimators.plots import series
-from undercount.estimators.plots.diagnostics import NothingToPlot
 from undercount.estimators.plots.style import WIDTH
 from undercount.publishing.figures import images
 from undercount.publishing.figures.images import Image
-from undercount.publishing.reports.html import Cell, HtmlTable, Rows
+from undercount.publishing.reports.html import Cell, HtmlTable, ReportSection, Rows
 from undercount.publishing.reports.internal_format import Frames, number, percent
 
 TEXT = (
-    "Carried interactions",
     "This project’s own method, which has not been peer reviewed. In its first year it is less "
     "accurate than a model search, and an error can persist for years. If the dependence of all "
-    "pairs of lists changes at once, it mistakes that for a change in the population.",
+    "pairs of lists changes at once, it mistakes that for a change in the population."
 )
 MOST_TERMS, MOST_JUMPS = 40, 4
 
 
 def odds_ratios(years: Mapping[int, Frames]) -> Image | None:
-    try:
-        wide, narrow = series.odds_ratios(years), series.odds_ratios(years, WIDTH)
-    except NothingToPlot:
-        return None
     caption = "The odds ratio of each pair of lists, with 95% intervals"
-    source, small = (images.address(images.svg(figure)) for figure in (wide, narrow))
-    return Image(source, str(wide.get_label()), caption, small)
+    wide = images.picture(caption, series.odds_ratios, years)
+    narrow = images.picture(caption, series.odds_ratios, years, WIDTH)
+    return replace(wide, narrow=narrow.source) if wide and narrow else None
 
 
-def tables(frames: Frames) -> list[HtmlTable]:
+def section(frames: Frames) -> ReportSection | None:
+    if "carried_terms" not in frames:
+        return None
     terms = frames["carried_terms"]
     terms = terms.drop_duplicates(list(terms.columns.intersection(["group", "term", "levels"])))
     shown = terms.sort_values("levels", key=pd.notna, kind="stable")[:MOST_TERMS]
@@ -52,9 +50,10 @@ def tables(frames: Frames) -> list[HtmlTable]:
     ]
     note = f"The first {MOST_TERMS} of {len(terms):,}." if len(terms) > MOST_TERMS else ""
     caption = "Log odds ratios, with their standard errors"
-    return [
+    tables = [
         HtmlTable(caption, ["Term", "The year’s own", "Carried"], rows, note=note),
         HtmlTable(
             "Which interactions changed abruptly since the year before", ["Jump", "Chance"], jumps
         ),
     ]
+    return ReportSection("Carried interactions", TEXT, tables=tables)

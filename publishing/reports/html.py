@@ -8,6 +8,8 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from undercount.publishing.figures.images import Image
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -17,6 +19,10 @@ class Cell:
     below: str = ""
     kind: str = ""  # a CSS class: absent, alert or strong
     meaning: str = ""  # read out in place of a sign
+
+    def __str__(self) -> str:
+        """On one line, for a sentence or a chart."""
+        return self.meaning or (f"{self.text} ({self.below})" if self.below else self.text)
 
 
 Rows = list[list[str | Cell]]
@@ -37,6 +43,15 @@ class HtmlTable:
     def __bool__(self) -> bool:
         """A page leaves out a table that has no rows."""
         return bool(self.rows)
+
+
+@dataclass(frozen=True)
+class ReportSection:
+    title: str
+    text: str = ""
+    facts: Sequence[tuple[str, str]] = ()
+    pictures: Sequence[Image | None] = ()
+    tables: Sequence[HtmlTable | None] = ()
 
 
 def write_page(template: str, path: Path, **content: Any) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 from undercount.core.errors import several
 from undercount.core.frames import rows_of
 from undercount.core.notices import years_alike
+from undercount.core.tables.scope import in_scope
 from undercount.publishing.disclosure import public_tables
 from undercount.publishing.figures.images import Image
 from undercount.publishing.language import series_notes
@@ -94,10 +95,7 @@ def _extra(
             header = f"Change of {row['estimator']} since {row['since']}"
             columns.setdefault(header, {})[name] = internal_format.change(row)
     columns["In public"] = {
-        internal_format.group(row, content.covariates): Cell(
-            ENGLISH.say(row["status"]).lower(),
-            kind="absent" if row["status"] == public_tables.PUBLISHED else "alert",
-        )
+        internal_format.group(row, content.covariates): internal_format.in_public(row["status"])
         for row in public
         if row["year"] == stored.year
     }
@@ -107,7 +105,7 @@ def _extra(
 def _line(content: Content, year: YearSections) -> str:
     """What a folded year shows."""
     total = internal_format.estimate(year.totals.get(content.estimators[0]))
-    line = f"{content.estimators[0]} {total.text}" + (f" ({total.below})" if total.below else "")
+    line = f"{content.estimators[0]} {total}"
     warnings = len(year.summary.warnings)
     return f"{line} · {several(warnings, 'warning')}" if warnings else line
 
@@ -118,7 +116,7 @@ def _series(
     rows: Rows = [
         [
             str(year),
-            number(own.counts["count"].sum()),
+            number(in_scope(own.frames["counts"], own.summary.covariates)["count"].sum()),
             *(internal_format.estimate(own.totals.get(name)) for name in content.estimators),
             internal_format.change(changes.get((year, "total"))),
         ]
@@ -126,16 +124,11 @@ def _series(
     ]
     kinds = years_alike({y: internal_format.interval_kind(own.summary) for y, own in years.items()})
     note = " ".join(f"{ENGLISH.years(affected)}: {kind}" for kind, affected in kinds.items())
-    carried = content.estimators[0] in content.years[-1].carried
-    dependence = (
-        ("allows for the correlation between the two years")
-        if carried
-        else "treats the two years as independent"
-    )
-    note += (
-        " Each change is measured from the previous year in the series, and its interval "
-        f"{dependence}."
-    )
+    note += " Each change is measured from the previous year in the series, and its interval "
+    if content.estimators[0] in content.years[-1].carried:
+        note += "allows for the correlation between the two years."
+    else:
+        note += "treats the two years as independent."
     note += "".join(f" {line}" for line in series_notes.lists_by_year(content, ENGLISH))
     header = ["Year", "Observed", *content.estimators, f"Change of {content.estimators[0]}"]
     return HtmlTable("The total, before rounding for the public", header, rows, note=note)

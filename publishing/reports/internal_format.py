@@ -1,15 +1,16 @@
 """Numbers and names as the internal report writes them. It is in English only."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from undercount.core.marks import NOT_GIVEN, TOTAL
 from undercount.core.summary import Summary
+from undercount.publishing.disclosure.public_tables import PUBLISHED
 from undercount.publishing.language.texts import load_texts
-from undercount.publishing.reports.html import Cell
+from undercount.publishing.reports.html import Cell, HtmlTable
 
 ENGLISH = load_texts("en", {}, {})
 MISSING = "–"
@@ -50,6 +51,10 @@ def change(row: Row | None) -> Cell:
     return Cell(number(row["change"], signed=True), limits(row, signed=True))
 
 
+def in_public(status: str) -> Cell:
+    return Cell(ENGLISH.say(status).lower(), kind="absent" if status == PUBLISHED else "alert")
+
+
 def group(row: Row, covariates: Iterable[str]) -> str:
     levels: dict[str, str] = {
         name: "unknown" if pd.isna(row[name]) else row[name] for name in covariates
@@ -63,9 +68,23 @@ def pattern(row: Row, lists: Iterable[str]) -> str:
     return " + ".join(name for name in lists if row[name])
 
 
-def cut_short(rows: int) -> str:
-    """The note under a table that shows no more than MOST_ROWS."""
-    return f"The first {MOST_ROWS} rows of {rows:,}." if rows > MOST_ROWS else ""
+def cut_short(rows: int, most: int = MOST_ROWS) -> str:
+    """The note under a table that shows no more than `most`."""
+    return f"The first {most:,} rows of {rows:,}." if rows > most else ""
+
+
+def short_table(
+    caption: str, header: Sequence[str], rows: Sequence[Sequence[str | Cell]], words: int = 0
+) -> HtmlTable:
+    """With no more than MOST_ROWS."""
+    return HtmlTable(caption, header, rows[:MOST_ROWS], words=words, note=cut_short(len(rows)))
+
+
+def own_fits(summary: Summary) -> Iterator[tuple[str, str, Row]]:
+    """The group, the estimator and its details. A table that was fitted whole is the group ""."""
+    details = {name: own.details for name, own in (summary.groups or {}).items()}
+    for group, by_estimator in (details or {"": summary.details}).items():
+        yield from ((group, *each) for each in (by_estimator or {}).items())
 
 
 def interval_kind(summary: Summary) -> str:

@@ -6,11 +6,25 @@ from undercount.core.linkage_errors import HIGH_DOUBT, REVIEW, ReviewTally
 from undercount.core.options import DEFAULT_HEADLINE
 from undercount.core.summary import Summary
 from undercount.core.tables.scope import covariates_outside
-from undercount.publishing.reports.html import Cell, HtmlTable, Rows
+from undercount.publishing.reports.html import Cell, HtmlTable, ReportSection, Rows
 from undercount.publishing.reports.internal_format import Frames, number, percent
 
 
-def facts(frames: Frames, summary: Summary) -> list[tuple[str, str]]:
+def section(frames: Frames, summary: Summary) -> ReportSection | None:
+    makers = {
+        "linkage_effect": _effect,
+        "linkage_weights": _weights,
+        REVIEW: _review,
+        "match_fields": _match_fields,
+        "proved_links": _proved_links,
+        "match_weights": _match_weights,
+    }
+    tables = [make(frames[name], summary) for name, make in makers.items() if name in frames]
+    facts = _facts(frames, summary)
+    return ReportSection("Linkage and coverage", facts=facts, tables=tables) if tables else None
+
+
+def _facts(frames: Frames, summary: Summary) -> list[tuple[str, str]]:
     found = []
     for row in frames["matching"].to_dict("records") if "matching" in frames else ():
         advice = "A low value does not prove that the links are right."
@@ -52,18 +66,6 @@ def facts(frames: Frames, summary: Summary) -> list[tuple[str, str]]:
         )
         found.append(("Imputed copies", copies))
     return found
-
-
-def tables(frames: Frames, summary: Summary) -> list[HtmlTable]:
-    makers = {
-        "linkage_effect": _effect,
-        "linkage_weights": _weights,
-        REVIEW: _review,
-        "match_fields": _match_fields,
-        "proved_links": _proved_links,
-        "match_weights": _match_weights,
-    }
-    return [make(frames[name], summary) for name, make in makers.items() if name in frames]
 
 
 def _effect(frame: pd.DataFrame, summary: Summary) -> HtmlTable:

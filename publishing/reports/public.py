@@ -72,7 +72,7 @@ def write_public_report(content: Content, folder: Path) -> list[Image]:
         revision_tables=report.revision_tables(),
         method=method_notes.method(content, texts),
         estimators=method_notes.estimators(content, texts),
-        intervals=method_notes.interval_notes(content, texts, public),
+        intervals=method_notes.interval_notes(content, texts),
         assumptions=method_notes.assumptions(content, texts),
         **rates_and_areas(content, folder / "figures"),
     )
@@ -100,8 +100,8 @@ class PublicReport:
         self.texts = texts_of(content)
         self.title = self.texts.say("title", title=content.title)
         self.public = public_tables.public_series(content)
-        self.figure = self._by_key(self.public)
-        self.change = self._by_key(public_tables.public_changes(content))
+        self.figure = content.by_key(self.public)
+        self.change = content.by_key(public_tables.public_changes(content))
         self.latest = content.years[-1].year
         self.total = content.groups[0]
 
@@ -286,7 +286,7 @@ class PublicReport:
         say, number = self.texts.say, self.texts.number
         header = [say(key) for key in ("year", "group", "before", "after", "difference")]
         rows: dict[str, Rows] = defaultdict(list)
-        for key, row in self._by_key(public_tables.public_revisions(self.content)).items():
+        for key, row in self.content.by_key(public_tables.public_revisions(self.content)).items():
             year, estimator, *group = key
             change = row["estimate"] - row["estimate_before"]
             before, after = number(row["estimate_before"]), self._cell(row | {"lower": np.nan})
@@ -301,23 +301,14 @@ class PublicReport:
             for name, label in labels.items()
         ]
 
-    def _by_key(self, frame: pd.DataFrame) -> dict[tuple[Any, ...], dict[str, Any]]:
-        keys = self.content.keys
-        return {tuple(row[name] for name in keys): row for row in rows_of(frame)}
-
     def _group(self, group: Group) -> str:
         return self.texts.group(self.content.covariates, group)
 
     def _full_group(self, group: Group) -> str:
         """With its covariates named, for a table that mixes margins."""
-        margin = [
-            name
-            for name, level in zip(self.content.covariates, group, strict=True)
-            if level != TOTAL
-        ]
-        return (
-            f"{self._margin_name(margin)}: {self._group(group)}" if margin else self._group(group)
-        )
+        named = zip(self.content.covariates, group, strict=True)
+        margin = self._margin_name([name for name, level in named if level != TOTAL])
+        return f"{margin}: {self._group(group)}" if group != self.total else self._group(group)
 
     def _margin_name(self, margin: Sequence[str]) -> str:
         return self.texts.listing(map(self.texts.name, margin))

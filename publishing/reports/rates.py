@@ -130,7 +130,7 @@ class RatesReport(PublicReport):
         if all(row["status"] != PUBLISHED for _, row in rows):
             return []
         bars = [
-            Bar(label, self._words(row, "rate"), row["rate"], row["lower"], row["upper"])
+            Bar(label, str(self._cell(row, "rate")), row["rate"], row["lower"], row["upper"])
             for label, row in rows
         ]
         caption = f"{self.per}, {when}" + (by and f". {by}")
@@ -141,10 +141,6 @@ class RatesReport(PublicReport):
         narrow = images.svg(rates_figure(bars, whole, self.texts, WIDTH))
         alternative = self.texts.say("rates_alternative", rate=self.per, years=when)
         return [Image(images.address(wide), alternative, caption, images.address(narrow))]
-
-    def _words(self, row: Row, measure: str) -> str:
-        cell = self._cell(row, measure)
-        return cell.meaning or (f"{cell.text} ({cell.below})" if cell.below else cell.text)
 
 
 class AreaReport(RatesReport):
@@ -238,7 +234,7 @@ class AreaReport(RatesReport):
         colours = area_map.COLOURS[len(area_map.COLOURS) - len(starts) :]
         shapes, members, marks = [], {colour: list[float]() for colour in colours}, {}
         for group, row in rows.items():
-            words = f"{self._group(group)}: {self._words(row, measure)}"
+            words = f"{self._group(group)}: {self._cell(row, measure)}"
             if group in shown:
                 fill = colours[sum(start <= shown[group] for start in starts) - 1]
                 members[fill].append(shown[group])

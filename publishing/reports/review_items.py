@@ -109,7 +109,7 @@ def _large_changes(content: Content) -> Iterator[Item]:
     if content.changes.empty:
         return
     changes = content.changes[content.changes["estimator"] == content.estimators[0]]
-    now = changes[content.keys].merge(public_tables.internal_series(content), how="left")
+    now = changes[content.keys].merge(content.figures, how="left")
     shares = changes["change"] / (now["estimate"].to_numpy() - changes["change"])
     lines = defaultdict(list)
     for share, row in zip(shares, rows_of(changes), strict=True):
@@ -152,17 +152,13 @@ def _holds_group(row: internal_format.Row, apart: Sequence[str], group: str) -> 
 
 def _disclosure(content: Content) -> Iterator[Item]:
     public = public_tables.public_series(content)
-    estimates = pd.concat(
-        own["estimates"].assign(year=year) for year, own in content.frames.items()
-    )
-    shown = public.merge(estimates[[*content.keys, "known", "observed"]], on=content.keys)
+    shown = public.merge(content.figures[[*content.keys, "known", "observed"]], on=content.keys)
     telling = np.isclose(shown["estimate"], shown["observed"], rtol=0, atol=0.5)
     telling |= shown["lower"] == shown["known"]
+    equal = "A published number equals the count of people observed. Set round_to to hide that"
     cases = {
         "Suppressed in the public tables": public[public["status"] == public_tables.SUPPRESSED],
-        "A published number equals the count of people observed. Set round_to to hide that": shown[
-            telling
-        ],
+        equal: shown[telling],
     }
     for topic, rows in cases.items():
         groups: dict[int, dict[str, None]] = defaultdict(dict)

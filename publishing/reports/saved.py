@@ -15,10 +15,9 @@ from undercount.publishing.exports.xlsx import write_frames
 from undercount.publishing.figures import images
 from undercount.publishing.release.safe_csv import write_csv
 from undercount.publishing.reports import area_sections, internal_format
-from undercount.publishing.reports.html import HtmlTable
+from undercount.publishing.reports.html import HtmlTable, ReportSection
 from undercount.publishing.reports.internal_format import MOST_ROWS, Frames, number, percent
 from undercount.publishing.reports.write import write_series_report, write_table_report
-from undercount.publishing.reports.year_sections import ReportSection
 
 TABLES = (
     *("totals", "estimates", "completeness", "completeness_by", "models", "coefficients"),
@@ -59,7 +58,10 @@ def _tables_of(result: Any) -> tuple[str, ...]:
 
 
 def _more_sections(result: Any) -> list[ReportSection]:
-    return [*area_sections.of_result(result), _paper_section(result)]
+    return [
+        *area_sections.of_table(result.frames(), result.facts, result.per),
+        _paper_section(result),
+    ]
 
 
 def _notes(methods: str, warnings: list[str]) -> str:
@@ -132,9 +134,7 @@ def _paper_section(result: Any) -> ReportSection:
     ]
     pictures = []
     if models["estimate"].notna().any():
-        figure = forest.models(models, criterion, level)
-        source = images.address(images.svg(figure))
-        pictures.append(images.Image(source, str(figure.get_label()), narrow=source))
+        pictures.append(images.wide_picture(forest.models(models, criterion, level)))
     facts = [
         ("" if at else "References", work) for at, work in enumerate(references.splitlines()[1:])
     ]

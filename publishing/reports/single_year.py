@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from undercount.core.marks import TOTAL
 from undercount.estimators.plots.venn import venn
-from undercount.publishing.disclosure.public_tables import NUMBERS, PUBLISHED, SUPPRESSED
+from undercount.publishing.disclosure.public_tables import SUPPRESSED
 from undercount.publishing.disclosure.single_year import MOST_LISTS_DRAWN, single_year, tables
 from undercount.publishing.figures import images
 from undercount.publishing.figures.bars_figure import Bar, bars_figure, scale_of
@@ -111,17 +111,7 @@ class SingleYearReport(PublicReport):
 
     def _bar(self, label: str, estimator: str, group: Group, seen: float = np.nan) -> Bar:
         row = self.figure[self.latest, estimator, *group]
-        cell = self._cell(row)
-        text = f"{cell.text} ({cell.below})" if cell.below else cell.text
-        estimate, lower, upper = (row[name] for name in NUMBERS)
-        return Bar(
-            label,
-            text if row["status"] == PUBLISHED else cell.meaning,
-            estimate,
-            lower,
-            upper,
-            seen,
-        )
+        return Bar(label, str(self._cell(row)), row["estimate"], row["lower"], row["upper"], seen)
 
     def _venn(self, regions: dict[tuple[int, ...], float], stem: Path) -> Image:
         texts, step = self.texts, self.content.publish["round_to"]

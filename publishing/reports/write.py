@@ -12,15 +12,14 @@ from undercount.core.notices import Notice
 from undercount.core.summary import Summary
 from undercount.estimators.plots import series
 from undercount.publishing.figures import images
-from undercount.publishing.figures.images import Image
 from undercount.publishing.release.content import Content
 from undercount.publishing.reports import carried_section
-from undercount.publishing.reports.html import write_page
+from undercount.publishing.reports.html import ReportSection, write_page
 from undercount.publishing.reports.internal import Workers, write_internal_report
 from undercount.publishing.reports.internal_format import Frames
 from undercount.publishing.reports.public import write_public_report
 from undercount.publishing.reports.review_items import Item, warning_items
-from undercount.publishing.reports.year_sections import ReportSection, YearSections
+from undercount.publishing.reports.year_sections import YearSections
 
 
 def write_reports(
@@ -38,15 +37,12 @@ def write_table_report(
     frames: Frames, summary: Summary, path: Path, more: Sequence[ReportSection] = ()
 ) -> None:
     """Write the internal report of a single table."""
-    at_limit = [name for name, status in summary.statuses.items() if status == "boundary"]
-    statuses = [
-        Item(
-            "Status",
-            f"{name} is on the boundary: some coefficients are infinite, and the estimate is the "
-            "limit that the fit approaches.",
-        )
-        for name in at_limit
-    ]
+    at_limit = (
+        "{} is on the boundary: some coefficients are infinite, and the estimate is the limit that "
+        "the fit approaches."
+    )
+    names = [name for name, status in summary.statuses.items() if status == "boundary"]
+    statuses = [Item("Status", at_limit.format(name)) for name in names]
     write_page(
         "table.html",
         path,
@@ -67,9 +63,7 @@ def write_series_report(
     """Write the internal report of a series that was estimated without a study."""
     pictures = [carried_section.odds_ratios({year: frames for year, (frames, _) in years.items()})]
     if totals["estimate"].notna().any():
-        figure = series.totals(totals)
-        source = images.address(images.svg(figure))
-        pictures.insert(0, Image(source, str(figure.get_label()), narrow=source))
+        pictures.insert(0, images.wide_picture(series.totals(totals)))
     sections = [ReportSection("The series", pictures=[picture]) for picture in pictures if picture]
     sections[1:] = [replace(each, title="The odds ratios") for each in sections[1:]]
     for year, (frames, summary) in reversed(list(years.items())):

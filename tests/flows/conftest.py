@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from undercount.data_contracts import validate
-from undercount.publishing.reports import carried_section, write, year_sections
+from undercount.publishing.figures import images
+from undercount.publishing.reports import write
 
 DONE = {}
 
@@ -40,8 +41,7 @@ def shared_checks_and_drawings():
     """
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(validate, "validate", once(validate.validate))
-        patch.setattr(year_sections, "_picture", once(year_sections._picture))
-        patch.setattr(carried_section, "odds_ratios", once(carried_section.odds_ratios))
+        patch.setattr(images, "picture", once(images.picture))
         report = write.write_internal_report  # without workers, which share nothing
         patch.setattr(write, "write_internal_report", lambda *given: report(*given[:-1]))
         yield
