@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from undercount.core.completeness import completeness, people_listed
-from undercount.core.marks import TOTAL
+from undercount.core.marks import national
 from undercount.core.tables.scope import covariates_outside
 from undercount.publishing.disclosure.public_tables import PUBLISHED, SUPPRESSED, public_series
 from undercount.publishing.release.content import Content
@@ -19,12 +19,10 @@ def public_completeness(content: Content) -> pd.DataFrame | None:
     """year, estimator, list, the shares and status. None unless the study asks for it."""
     if not content.publish.get("completeness"):
         return None
-    public = public_series(content)
-    totals = public[(public[content.covariates] == TOTAL).all(axis=1)]
-    frames = []
+    totals, frames = national(public_series(content), content.covariates), []
     for stored in content.years:
         counts, summary = people_listed(stored.frames, stored.summary), stored.summary
-        rows = completeness(counts, stored.frames["estimates"], summary.lists, content.covariates)
+        rows = completeness(counts, stored.national, summary.lists, list(summary.covariates))
         status = rows["estimator"].map(
             totals[totals["year"] == stored.year].set_index("estimator")["status"]
         )

@@ -3,7 +3,7 @@
 They draw on settings, models and the public table, and never on a count of people.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -23,7 +23,7 @@ from undercount.publishing.language import linkage_notes, series_notes
 from undercount.publishing.language.caveat_notes import caveat_notes
 from undercount.publishing.language.texts import Texts
 from undercount.publishing.release.by_area import by_area, parts
-from undercount.publishing.release.content import Content
+from undercount.publishing.release.content import Content, Revisions
 
 ASSUMPTIONS = ("closed", "reach", "dependence")
 
@@ -112,7 +112,8 @@ def method(content: Content, texts: Texts) -> list[str]:
     if content.covariates:
         names = texts.listing(map(texts.name, content.covariates))
         sentences = [texts.say("method_covariates", covariates=names)]
-        if any(stored.frames["counts"].isna().any(axis=None) for stored in content.years):
+        levels = (s.frames["counts"][list(s.summary.covariates)] for s in content.years)
+        if any(own.isna().any(axis=None) for own in levels):
             sentences.append(texts.say("method_imputed"))
         if any(covariates_outside(s.frames["counts"], s.summary.covariates) for s in content.years):
             sentences.append(texts.say("method_scope"))
@@ -174,9 +175,7 @@ def revisions(content: Content, texts: Texts) -> Iterator[str]:
         yield from () if content.corrects else [texts.say("revisions_first")]
         yield from [texts.say("revisions_reason", reason=content.reason)] if content.reason else ()
         return
-    each_part = [_revised_years(part) for part in parts(content)]
-    revised = {kind: set().union(*(own[kind] for own in each_part)) for kind in each_part[0]}
-    revised["limits"] -= revised["some"]
+    revised = _revised_years(content, last)
     if not revised["some"]:
         yield texts.say("revisions_none", release=last.release)
     before = set(last.public["year"][last.public["status"] != NOT_AVAILABLE])
@@ -196,17 +195,17 @@ def revisions(content: Content, texts: Texts) -> Iterator[str]:
         yield texts.say("revisions_reason", reason=content.reason)
 
 
-def _revised_years(content: Content) -> dict[str, set[int]]:
+def _revised_years(content: Content, last: Revisions) -> dict[str, set[int]]:
     """The years with other estimates, with other limits only, and with fewer figures."""
-    pairs = public_tables.beside_last_release(content)
-    fewer = (
-        public_tables.last_published(content)["year"].value_counts() - pairs["year"].value_counts()
-    )
+    pairs = pd.concat(map(public_tables.beside_last_release, parts(content)), ignore_index=True)
+    some = set(pd.concat(map(public_tables.public_revisions, parts(content)))["year"])
     now, before = pairs[["lower", "upper"]], pairs[["lower_before", "upper_before"]]
     moved = ~np.asarray(np.isclose(now, before, rtol=0, equal_nan=True).all(axis=1))
+    earlier = pd.concat([last.public, last.public_by_area], ignore_index=True)
+    gone = Counter(earlier["year"][earlier["status"] == PUBLISHED]) - Counter(pairs["year"])
     return {
-        "some": set(public_tables.public_revisions(content)["year"]),
-        "limits": set(pairs["year"][moved & (pairs["status"] == PUBLISHED)]),
+        "some": some,
+        "limits": set(pairs["year"][moved & (pairs["status"] == PUBLISHED)]) - some,
         "suppressed": set(pairs["year"][pairs["status"] == SUPPRESSED]),
-        "dropped": set(fewer.index[fewer > 0]),
+        "dropped": gone.keys() & content.frames.keys(),
     }

@@ -31,9 +31,9 @@ SPREADS = {
 def of_table(frames: Frames, summary: Summary, per: float) -> list[ReportSection]:
     """For the report of one table, which shows nothing to the public."""
     places, rates = summary.area_columns, frames.get("rates", pd.DataFrame())
-    names = {}
+    names: dict[str, str] = {}
     if NAME in frames.get("areas", ()) and NAME not in places:
-        names = frames["areas"].set_index(summary.areas)[NAME].dropna().to_dict()
+        names = dict(frames["areas"][[places[0], NAME]].dropna().to_numpy())
     figures = _figures(frames["estimates"], places, rates, per, frames, names, {})
     return [*_areas(frames, summary, figures, names), *_rates(rates, places, per)]
 

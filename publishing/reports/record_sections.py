@@ -87,7 +87,7 @@ def imputation(frames: Frames, summary: Summary) -> ReportSection | None:
     if not summary.covariates:
         return None
     counts, imputed = in_scope(frames["counts"], summary.covariates), frames["imputed"]
-    partial = counts["count"][counts.isna().any(axis=1)].sum()
+    partial = counts["count"][counts[list(summary.covariates)].isna().any(axis=1)].sum()
     if not partial:
         return ReportSection("What EM imputed", "Nothing: no covariate is unknown.")
     model = summary.impute_with or "the chosen model"

@@ -15,6 +15,7 @@ from undercount.core.notices import Notice, Severity, grouped
 from undercount.publishing.comparison.revisions import describe
 from undercount.publishing.disclosure import public_tables
 from undercount.publishing.disclosure.proof import exposure_warnings, exposures
+from undercount.publishing.release.by_area import parts
 from undercount.publishing.release.content import Content
 from undercount.publishing.reports import internal_format
 from undercount.publishing.reports.internal_format import ENGLISH, number, percent
@@ -151,21 +152,27 @@ def _holds_group(row: internal_format.Row, apart: Sequence[str], group: str) -> 
 
 
 def _disclosure(content: Content) -> Iterator[Item]:
-    public = public_tables.public_series(content)
-    shown = public.merge(content.figures[[*content.keys, "known", "observed"]], on=content.keys)
-    telling = np.isclose(shown["estimate"], shown["observed"], rtol=0, atol=0.5)
-    telling |= shown["lower"] == shown["known"]
     equal = "A published number equals the count of people observed. Set round_to to hide that"
-    cases = {
-        "Suppressed in the public tables": public[public["status"] == public_tables.SUPPRESSED],
-        equal: shown[telling],
-    }
-    for topic, rows in cases.items():
+    topics = {"Suppressed in the public tables": _suppressed, equal: _showing_a_count}
+    for topic, rows in topics.items():
         groups: dict[int, dict[str, None]] = defaultdict(dict)
-        for row in rows_of(rows):
-            groups[row["year"]][internal_format.group(row, content.covariates)] = None
-        lines = [f"{year}: {_some(list(names))}." for year, names in reversed(groups.items())]
+        for part in parts(content):
+            for row in rows_of(rows(part)):
+                groups[row["year"]][internal_format.group(row, part.covariates)] = None
+        lines = [f"{year}: {_some(list(groups[year]))}." for year in sorted(groups, reverse=True)]
         yield from _folded(topic, lines)
+
+
+def _suppressed(content: Content) -> pd.DataFrame:
+    public = public_tables.public_series(content)
+    return public[public["status"] == public_tables.SUPPRESSED]
+
+
+def _showing_a_count(content: Content) -> pd.DataFrame:
+    counts = content.figures[[*content.keys, "known", "observed"]]
+    shown = public_tables.public_series(content).merge(counts, on=content.keys)
+    is_count = np.isclose(shown["estimate"], shown["observed"], rtol=0, atol=0.5)
+    return shown[is_count | (shown["lower"] == shown["known"])]
 
 
 def _some(names: Sequence[str], most: int = 8) -> str:

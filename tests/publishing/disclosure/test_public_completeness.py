@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from contents import content_of, stored_year
 from fitting import counts
@@ -18,6 +20,12 @@ def test_shares_are_rounded_and_their_limits_outwards():
     assert list(shares["completeness"]) == [0.3, 0.333, 0.533]
     assert (shares["lower"] < shares["completeness"]).all()
     assert list(shares.columns) == ["year", "estimator", "list", *SHARES, "status"]
+
+
+def test_a_final_year_keeps_its_shares_when_the_study_gains_a_covariate():
+    before = content(30, 60, 70)
+    after = replace(before, levels={"sex": ["man", "woman"]})
+    assert public_completeness(after).equals(public_completeness(before))
 
 
 @pytest.mark.parametrize("cells", [(9, 60, 70), (30, 9, 70), (30, 60, 9)])

@@ -1,6 +1,7 @@
 """The files of areas and rates, read back by libraries that did not write them."""
 
 import csv
+from dataclasses import replace
 
 import frictionless
 import numpy as np
@@ -62,3 +63,13 @@ def test_the_sdmx_data_load_under_their_structure(content, public, suffix):
     rates = public_rates(by_area(content) if suffix else content)["rate"].dropna()
     np.testing.assert_array_equal([float(x) for x in dataset.data["RATE"].dropna() if x], rates)
     assert not suffix or "0363" in set(dataset.data["TOWN"])
+
+
+def test_the_bootstrap_is_not_blamed_for_the_interval_that_a_merged_area_lacks(tmp_path):
+    kept = area_content(both([400, 600, 900]), {"1": "N", "2": "N", "3": "N"})
+    merged = area_content(both([1000, 900]), {"2": "N", "3": "N"}, changes={"1": "2"})
+    write_series(replace(kept, areas=merged.areas, denominators={}), tmp_path)
+    assert (
+        "2020,mixed,2,_T,3130,,,published" in (tmp_path / "public/series_by_area.csv").read_text()
+    )
+    assert "have no interval" not in (tmp_path / "public/datapackage.json").read_text("utf-8")

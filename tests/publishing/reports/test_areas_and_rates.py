@@ -13,11 +13,13 @@ from contents import made_up_content, with_publish
 from undercount.publishing.comparison.drawn_files import across_versions, mismatches
 from undercount.publishing.comparison.shown_figures import Page
 from undercount.publishing.disclosure.public_tables import public_series
+from undercount.publishing.language import method_notes
 from undercount.publishing.language.texts import texts_of
 from undercount.publishing.release.by_area import by_area
-from undercount.publishing.reports import area_sections
+from undercount.publishing.reports import area_sections, record_sections
 from undercount.publishing.reports.html import write_page
 from undercount.publishing.reports.public import write_public_report
+from undercount.publishing.reports.review_items import review_items
 
 pytestmark = pytest.mark.slow
 
@@ -170,6 +172,26 @@ def test_the_internal_report_shows_suppressed_areas_too(sound, tmp_path):
     assert list(rows_of(report, "By province")) == ["<i>South", "North"]
     assert list(rows_of(report, "The areas that the model fits badly")) == ["0001 Zuid"]
     assert list(rows_of(report, "Per 100,000")) == ["total"]
+
+
+def test_attention_names_the_areas_that_are_suppressed_or_show_a_count():
+    content = country()
+    rows = content.years[0].frames["estimates"]
+    rows.loc[rows["town"] == "0002", "lower"] = PEOPLE[1]
+    said = {item.topic[:10]: item.text for item in review_items(content)}
+    assert said["Suppressed"] == "2020: town 0007; town 0008; town 0009."
+    assert said["A publishe"] == "2020: town 0002."
+
+
+def test_an_unknown_area_is_no_unknown_covariate():
+    content = country()
+    (year,) = content.years
+    year.frames["counts"].loc[0, "town"] = np.nan
+    assert record_sections.imputation(year.frames, year.summary).text.startswith("Nothing")
+    assert "EM algorithm" not in " ".join(method_notes.method(content, texts_of(content)))
+    year.frames["counts"].loc[2, "sex"] = np.nan
+    assert record_sections.imputation(year.frames, year.summary).text.startswith("13 people")
+    assert "EM algorithm" in " ".join(method_notes.method(content, texts_of(content)))
 
 
 @pytest.mark.parametrize(

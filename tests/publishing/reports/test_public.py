@@ -154,6 +154,24 @@ def test_a_breakdown_that_is_dropped_is_announced(content):
     ]
 
 
+@pytest.mark.parametrize("gone", ["every method", "a covariate", "the areas"])
+def test_figures_that_go_are_announced_however_they_go(content, gone):
+    now = public_series(content)
+    total = now[now["age"] == "_T"]
+    tables = {
+        "every method": [now.assign(estimator=now["estimator"] + "_before")],
+        "a covariate": [pd.concat([now.assign(sex="_T"), total.assign(sex="man")])],
+        "the areas": [now, total.rename(columns={"age": "town"}).assign(town="0363")],
+    }[gone]
+    if gone == "a covariate":
+        tables[0].insert(2, "sex", tables[0].pop("sex"))
+    fewer = replace(content, revisions=Revisions(4, pd.DataFrame(), {}, *tables))
+    said = list(method_notes.revisions(fewer, texts_of(fewer)))
+    assert said[1:] == [
+        "Some breakdowns or methods are no longer published for 2017–2018 and 2020."
+    ]
+
+
 def test_nothing_public_depends_on_a_suppressed_number_or_on_a_count(content, folder, tmp_path):
     years, changes = copy.deepcopy(content.years), content.changes.copy()
     for stored in years:
