@@ -84,6 +84,7 @@ class Summary:
     linkage: str | None = None  # "rates" or "review", where errors of linkage were corrected
     overcovers: tuple[str, ...] | None = None
     absent: Mapping[str, Mapping[str, Sequence[str]]] | None = None
+    absent_from_areas: tuple[str, ...] | None = None  # those lists, which `absent` does not hold
     imputations: int | None = None  # copies; the model and the checks are those of their mean
     areas: str | None = None  # their column
     regions: tuple[str, ...] | None = None  # the columns of larger ones
@@ -92,6 +93,11 @@ class Summary:
     def area_columns(self) -> tuple[str, ...]:
         """Those that `estimates` has after the covariates."""
         return (self.areas, *(self.regions or ())) if self.areas else ()
+
+    @property
+    def absent_lists(self) -> tuple[str, ...]:
+        """From some strata or from some areas."""
+        return (*(self.absent or ()), *(self.absent_from_areas or ()))
 
     @property
     def notices(self) -> tuple[Notice, ...]:

@@ -1,6 +1,6 @@
 """One table for `estimate`: how its columns are coded, and what the codes then come to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,7 +29,8 @@ class CodedTable:
     levels: dict[str, list[str]]
     warnings: list[Notice]
     reading: Reading
-    empty_bands: dict[str, list[str]]  # in scope, but not among the levels
+    empty_levels: dict[str, list[str]]  # in scope, but not among the levels
+    reading_of: Callable[[str, str], Reading]  # of the rows that have this level of this column
 
 
 @dataclass(frozen=True)
@@ -99,9 +100,14 @@ class TableCoding:
         for name, found in self.levels.items():
             warnings += found.warnings() + ([] if name in fitted else left_out[name])
         warnings += scope.notices(frame, levels) + tally.left_out(inside & unlisted, "on no list")
-        empty = {name: found.empty_bands(levels[name]) for name, found in self.levels.items()}
+        empty = {name: found.empty_levels(levels[name]) for name, found in self.levels.items()}
         frame = in_order(frame, [*lists, *levels])
-        return CodedTable(frame, lists, levels, warnings, reading, empty)
+
+        def reading_of(name: str, level: str) -> Reading:
+            own = tally.codes[name].to_numpy() == self.levels[name].names().index(level) + 1
+            return tally.where(own).reading(lists, inside[own])
+
+        return CodedTable(frame, lists, levels, warnings, reading, empty, reading_of)
 
     def _named(
         self, codes: pd.DataFrame, orders: Mapping[str, Sequence[str]]

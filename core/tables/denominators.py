@@ -29,6 +29,10 @@ _AGES = re.compile(
     rf"|(?:< ?|under |y_lt)(?P<under>\d{{1,3}}){_YEARS}|(?:>= ?|≥ ?|y_ge)(?P<from>\d{{1,3}})"
 )
 _SUBTOTAL = "Remove the rows of totals, since undercount adds up the others itself."
+_NO_LEVEL = (
+    "If its people are out of scope, remove its rows. If none of them was seen, add it to the "
+    "levels or areas of the figures."
+)
 
 _SCOPE = Kind(
     "denominators_beyond_scope",
@@ -228,6 +232,7 @@ class _Key:
         bands = {level: ages for level in self._levels if (ages := _ages(level))}
         is_banded = len(bands) == len(self._levels) and not all(map(str.isdecimal, bands))
         self._bands = bands if is_banded and name in scheme.levels else {}
+        self._may_have_gaps = name in scheme.limited
         if areas:
             steps = (areas.steps or areas.changes).items()
             self._merged = {self._spelled(old): new for old, new in steps if old != new}
@@ -251,10 +256,7 @@ class _Key:
             return self._in_band(ages)
         if level is None:
             kind = "a known area" if self._find else "a level of the figures"
-            raise WrongValue(
-                f"is not {kind}. {suggestion(value, self._levels)} If its people are out of scope, "
-                "remove its rows."
-            )
+            raise WrongValue(f"is not {kind}. {suggestion(value, self._levels)} {_NO_LEVEL}")
         part = self._spelled(text)
         self.level_of[part], self.written[part] = level, value
         return part
@@ -269,6 +271,9 @@ class _Key:
                     f"does not lie within one of the bands {listing(self._bands)}. Give single "
                     "ages, or bands that add up to these."
                 )
+        starts = [low for low, _ in self._bands.values()]
+        if min(starts) < ages[0] < max(starts) and not self._may_have_gaps:
+            raise WrongValue(f"lies between the bands {listing(self._bands)}. {_NO_LEVEL}")
         return None
 
     def is_needed(self, part: str) -> bool:

@@ -173,10 +173,10 @@ class FoundLevels:
             return sorted(present, key=lambda level: words.index(spellings(level)[-1]))
         return sorted_levels(present)
 
-    def empty_bands(self, present: Sequence[str]) -> list[str]:
-        """The levels that the bands and `keep` put in scope, and that no row has."""
+    def empty_levels(self, present: Sequence[str]) -> list[str]:
+        """Those in scope that nobody on a list has: bands, or else the levels of other rows."""
         if not self._bands or self._declared is not None:
-            return []
+            return sorted(set(self.names()) - set(present))
         found = {spellings(level)[-1] for level in present}
         bands = self._bands.labels
         if self._keep:

@@ -12,13 +12,14 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from undercount.core.marks import TOTAL, national
+from undercount.core.marks import TOTAL, WITH_ESTIMATE, national
 from undercount.estimators.plots import style
 from undercount.estimators.plots.style import ACCENT, GREY, MAIN, PALE, plain, styled, thousands
 
 MOST_ROWS = 20
 MOST_STEPS = 60
 MOST_VECTOR_DOTS = 450  # more are stored as pixels, to keep a report small
+NO_TOTALS = "No model has an estimate. The result's warnings say why."
 _BY_GROUP = "Each group has a search of its own. Draw it from that group's result, in `groups`."
 
 
@@ -113,6 +114,7 @@ def models(models: pd.DataFrame, criterion: str = "aic") -> Figure:
     """ML's total under each model tried, against how well that model fits."""
     _require("group" not in models, _BY_GROUP)
     tried = _usable(models, criterion)
+    _require(tried["estimate"].notna().any(), NO_TOTALS)
     totals, chosen = tried["estimate"].to_numpy(), tried["chosen"].to_numpy()
     figure, axes = _page_of_totals(totals, top=0.4)
     gaps = _gaps(axes, tried[criterion])
@@ -130,7 +132,7 @@ def models(models: pd.DataFrame, criterion: str = "aic") -> Figure:
 def residuals(residuals: pd.DataFrame, lists: Sequence[str]) -> Figure:
     """The deviance residual of each observed group, against its expected count."""
     groups = residuals[np.isfinite(residuals["residual"])]
-    _require(len(groups), "The model has no fit, so there are no residuals.")
+    _require(len(groups), "There are no residuals. The result's warnings say why.")
     partial = groups.drop(columns=list(lists)).isna().any(axis=1).to_numpy()
     size, residual = np.log1p(groups["expected"].to_numpy()), groups["residual"].to_numpy()
     reach = max(3.0, 1.1 * np.abs(residual).max())
@@ -294,7 +296,7 @@ def _require(condition: Any, message: str) -> None:
 
 
 def _usable(models: pd.DataFrame, criterion: str) -> pd.DataFrame:
-    usable = models[np.isfinite(models["estimate"]) & np.isfinite(models[criterion])]
+    usable = models[models["status"].isin(WITH_ESTIMATE) & np.isfinite(models[criterion])]
     _require(len(usable), "No model that was tried has an estimate.")
     return usable
 

@@ -10,7 +10,7 @@ from undercount.core.frames import rows_of
 from undercount.core.marks import group_name
 from undercount.estimators.plots import style
 from undercount.estimators.plots.comparison import draw_intervals
-from undercount.estimators.plots.diagnostics import NothingToPlot
+from undercount.estimators.plots.diagnostics import NO_TOTALS, NothingToPlot
 from undercount.estimators.plots.style import GREY, styled
 
 MOST_MODELS, MOST_MARGINS = 12, 60
@@ -22,7 +22,7 @@ def models(tried: pd.DataFrame, criterion: str, level: float) -> Figure:
     rows = tried.dropna(subset="estimate").assign(group=tried.get("group", ""))
     groups = [own.sort_values(criterion) for _, own in rows.groupby("group", sort=False)]
     if not groups:
-        raise NothingToPlot("No model has an estimate.")
+        raise NothingToPlot(NO_TOTALS)
     each = max(MOST_MODELS // len(groups), 2)
     shown = pd.concat(own.head(each).assign(best=own[criterion].min()) for own in groups)
     shown = shown.head(MOST_MARGINS)

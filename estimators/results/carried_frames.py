@@ -13,7 +13,7 @@ from undercount.estimators.results import carried_warnings, doubtful_figures
 from undercount.estimators.results.estimates import by_group, draws_frame, estimates_frame, keys
 from undercount.estimators.results.no_estimate import of_the_whole
 from undercount.estimators.results.summary import statuses
-from undercount.estimators.results.warnings import in_groups
+from undercount.estimators.results.warnings import fewer_than_known, in_groups
 from undercount.estimators.series.carried import CarriedTable, CarriedYear
 from undercount.estimators.series.model import CarriedModel
 from undercount.estimators.tables.grid import Array
@@ -42,6 +42,7 @@ def with_carried(
     reasons = of_the_whole({g: carried_warnings.reasons(y) for g, y in groups.items()}, found)
     notices = tuple(in_groups({g: [*carried_warnings.notices(y)] for g, y in groups.items()}))
     notices += tuple(doubtful_figures.notices(rows["estimates"], plan.grid.covariates))
+    notices += tuple(fewer_than_known(summary, rows["estimates"]))
     return {**frames, **joined, **dict(zip(CARRIED_FRAMES, own, strict=True))}, replace(
         summary,
         statuses={**summary.statuses, **statuses(found)},

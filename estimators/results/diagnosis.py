@@ -11,7 +11,8 @@ from undercount.estimators.diagnostics import imperfect_lists, not_at_random, se
 from undercount.estimators.diagnostics.goodness_of_fit import Goodness, goodness_of_fit
 from undercount.estimators.methods.interface import Details, Estimates, PreparedTable
 from undercount.estimators.parallel import Progress, Workers
-from undercount.estimators.results import held_out
+from undercount.estimators.results import held_out, summed_table
+from undercount.estimators.tables.coverage import absent_by_area
 from undercount.estimators.uncertainty.pooling import with_between
 
 _SHARED_OUT = Kind(
@@ -63,6 +64,9 @@ def diagnose(
     moves = not_at_random.margins(chosen)
     effect = imperfect_lists.linkage_effect(chosen)
     on_the_table = [*chosen.table.notices, *imperfect_lists.notices(chosen)]
+    if absent := absent_by_area(plan.grid, plan.options):
+        moves, effect = moves[:0], effect[:0]
+        on_the_table.append(summed_table.WITHHELD(lists=list(absent)))
     if unplaced := plan.split.unplaced(chosen.table):
         on_the_table.append(_SHARED_OUT(people=unplaced, covariates=list(plan.options.apart)))
     return Diagnosis(

@@ -14,7 +14,13 @@ from undercount.estimators.methods.chapman_mse import addition_for
 from undercount.estimators.methods.corrections import additions
 from undercount.estimators.methods.interface import Estimates, PreparedTable, Role
 from undercount.estimators.methods.registry import name_of
-from undercount.estimators.results import areas, doubtful_figures, no_estimate, warnings
+from undercount.estimators.results import (
+    areas,
+    doubtful_figures,
+    no_estimate,
+    summed_table,
+    warnings,
+)
 from undercount.estimators.results.diagnosis import CheckedPart, Diagnosis
 from undercount.estimators.results.estimates import (
     bias_frame,
@@ -42,8 +48,7 @@ def frames(chosen: SplitTable, total: Estimates, diagnosis: Diagnosis) -> Result
         more |= {"counts": chosen.source.frame, "linkage_weights": correction.frame()}
     on_parts = warnings.in_groups({name: own.notices for name, own in groups.items()})
     doubts = list(doubtful_figures.notices(result.estimates, chosen.plan.grid.covariates))
-    if chosen.plan.options.apart:  # only the whole knows of the people on no list
-        doubts += warnings.fewer_than_known(result)
+    doubts += warnings.fewer_than_known(result.facts, result.estimates)
     notices = (*diagnosis.on_the_table, *on_parts, *doubts, *diagnosis.on_the_whole)
     summary = replace(result.facts, fit_notices=notices)
     if rows := chosen.source.areas:
@@ -64,7 +69,7 @@ def _result(table: PreparedTable, found: Estimates, parts: Mapping[str, CheckedP
     resampled = {name: draws.pop(name) for name in plan.resampled if name in draws}
     totals = [part.sensitivity for part in each]
     statuses = map(worst, zip(*(own["status"] for own in totals), strict=True))
-    return Result(
+    result = Result(
         counts=table.table.frame,
         imputed=_imputed(table, pd.concat(part.table.frame for part in each)),
         tried=by_group({name: part.table.models for name, part in parts.items()}),
@@ -83,6 +88,7 @@ def _result(table: PreparedTable, found: Estimates, parts: Mapping[str, CheckedP
         parts=tuple(part.table for part in each),
         graphs=by_group({name: _own_frame(part, "graphs") for name, part in parts.items()}),
     )
+    return summed_table.without_ml(result) if result.facts.absent_from_areas else result
 
 
 def _notices(part: CheckedPart, result: Result) -> Iterator[Notice]:

@@ -120,7 +120,9 @@ def _model(summary: Summary, table: PreparedTable) -> Iterator[str]:
     for name, model in summary.models.items():
         which = f"for {name}" if name else "chosen" if summary.search else "given"
         yield f"The model {which} was {model.without(apart)}."
-    if (fit := summary.fit).p_value is None:
+    if summary.absent_from_areas:
+        yield "The fit was not tested on the table summed over areas, which hides that absence."
+    elif (fit := summary.fit).p_value is None:
         yield "No degrees of freedom were left to test the fit."
     elif not summary.imputations:  # the test of their mean would flatter
         p = "p < 0.001" if fit.p_value < 0.001 else f"p = {fit.p_value:.3f}"

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from math import nan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -28,7 +29,10 @@ from undercount.estimators.uncertainty.changes import changes
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OCCASIONAL = ("draws", "graphs", "held_out", "not_at_random", "linkage_weights", "areas", "rates")
+_OCCASIONAL = (
+    *("draws", "graphs", "held_out", "not_at_random"),
+    *("linkage_effect", "linkage_weights", "areas", "rates"),
+)
 _COLUMNS = {
     "graphs": {"graph": str, "probability": float, "mean": float},
     "held_out": {
@@ -135,12 +139,15 @@ class Result:
     @cached_property
     def models(self) -> pd.DataFrame:
         """The models that were tried, each with its test of fit, and ML's total and interval."""
-        return by_group({part.plan.group: model_tables.models_tested(part) for part in self.parts})
+        rows = by_group({part.plan.group: model_tables.models_tested(part) for part in self.parts})
+        of_ml = ("estimate", "lower", "upper", "deviance", "p_value")
+        return rows.assign(**dict.fromkeys(of_ml, nan)) if self.facts.absent_from_areas else rows
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
         """Those of the chosen model's ML fit. `lower` and `upper` belong to the odds ratio."""
-        return by_group({part.plan.group: model_tables.coefficients(part) for part in self.parts})
+        rows = by_group({part.plan.group: model_tables.coefficients(part) for part in self.parts})
+        return rows[:0] if self.facts.absent_from_areas else rows
 
     @cached_property
     def pairwise(self) -> pd.DataFrame:

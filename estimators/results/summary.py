@@ -16,6 +16,7 @@ from undercount.estimators.methods.interface import Estimates, PreparedTable
 from undercount.estimators.methods.maximum_likelihood import profile_interval
 from undercount.estimators.results import no_estimate
 from undercount.estimators.results.diagnosis import CheckedPart
+from undercount.estimators.tables.coverage import absent_by_area
 
 NEAR_BEST = 2.0  # models within this of the best criterion fit about as well
 
@@ -62,6 +63,7 @@ def summary_of(table: PreparedTable, found: Estimates, parts: Mapping[str, Check
         linkage=evidence if table.correction else None,
         overcovers=tuple(options.overcovers) or None,
         absent=plan.grid.absent or None,
+        absent_from_areas=tuple(absent_by_area(plan.grid, options)) or None,
         imputations=len(table.copies) or None,
     )
 

@@ -50,9 +50,9 @@ class Rates:
     ) -> None:
         if not (table := self.table):
             return
-        # A band's inhabitants count though nobody was seen in it.
+        # A level's inhabitants count though nobody was seen in it.
         levels = {
-            name: own + coded.empty_bands[name]
+            name: own + coded.empty_levels[name]
             for name, own in coded.levels.items()
             if name not in self._no_covariates
         }

@@ -8,8 +8,9 @@ import pandas as pd
 
 from undercount.core import caveats
 from undercount.core.frames import furthest_from_zero
-from undercount.core.marks import TOTAL, group_name
+from undercount.core.marks import TOTAL, group_name, national
 from undercount.core.notices import Kind, Notice, Phrase, Severity, phrase
+from undercount.core.summary import Summary
 from undercount.estimators.methods.interface import Role
 from undercount.estimators.methods.registry import name_of
 from undercount.estimators.results.no_estimate import listed, ways_out
@@ -126,7 +127,7 @@ _IRREGULAR = Kind(
 
 
 def notices(result: Result) -> list[Notice]:
-    existence = (_existence, fewer_than_known, _nobody_missed, _blind)
+    existence = (_existence, _nobody_missed, _blind)
     checks = (*existence, _replicates, _noise, _bias, _fit, _spread, _overlaps, _exact)
     return [notice for check in checks for notice in check(result)]
 
@@ -199,12 +200,13 @@ def _existence(result: Result) -> Iterator[Notice]:
         yield _NO_INTERVALS(estimators=list(map(name_of, SOURCES)), advice=_ways_out(result))
 
 
-def fewer_than_known(result: Result) -> Iterator[Notice]:
-    if not (reading := result.facts.reading):
+def fewer_than_known(summary: Summary, estimates: pd.DataFrame) -> Iterator[Notice]:
+    """Of the whole table, since no group knows of the people on no list."""
+    if not (summary.reading and summary.reading.unlisted):
         return
-    known = reading.people + reading.unlisted
-    low = result.totals[result.totals["estimate"] < known - 0.5]
-    if reading.unlisted and len(low):
+    totals = national(estimates, summary.covariates)
+    known = totals["known"].max() + summary.reading.unlisted
+    if len(low := totals[totals["estimate"] < known - 0.5]):
         names, total = list(low["estimator"]), low["estimate"].min()
         yield _FEWER_THAN_KNOWN(known=known, estimators=names, total=total)
 
@@ -304,7 +306,7 @@ def _spread(result: Result) -> Iterator[Notice]:
 def _exact(result: Result) -> Iterator[Notice]:
     """For the table. If only some of its strata have a small overlap, for each of those alone."""
     summary, cells = result.facts, result.imputed
-    if len(summary.lists) != 2 or summary.absent:
+    if len(summary.lists) != 2 or summary.absent_lists:
         return
     by_stratum = cells["completed"].to_numpy().reshape(3, -1)
     strata = cells[: by_stratum.shape[1]].to_dict("records")
@@ -348,7 +350,7 @@ def _exact_limits(counts: Any, level: float) -> Phrase:
 
 def _overlaps(result: Result) -> Iterator[Notice]:
     lists, covariates = list(result.facts.lists), list(result.facts.covariates)
-    if len(result.facts.reasons) == len(result.facts.statuses) or result.facts.absent:
+    if len(result.facts.reasons) == len(result.facts.statuses) or result.facts.absent_lists:
         return
     if len(lists) == 2:
         yield from _regularity(result, lists, covariates)

@@ -41,6 +41,17 @@ def grid_for(grid: Grid, options: Options) -> Grid:
     if not isinstance(stated := options.absent or {}, Mapping):
         raise InvalidInput(f"absent: this has the wrong form. {_FORM}")
     by_area = absent_by_area(grid, options)
+    if by_area and options.sensitivity:
+        raise InvalidInput(
+            f"sensitivity: it sums over areas, and cannot allow for {', '.join(by_area)} being "
+            "absent from some. Leave it out, or state the absence by a covariate that marks them."
+        )
+    if len(by_area) > 1 and options.formula is None:
+        raise InvalidInput(
+            f"absent: {' and '.join(by_area)} are absent from areas. The search sums over areas, "
+            "where that can hide their dependence. Give a fixed model, or state the absence by a "
+            "covariate that marks those areas."
+        )
     absent = {name: _where(grid, name, at) for name, at in stated.items() if name not in by_area}
     grid = replace(grid, absent=absent)
     for name, operates in zip(grid.lists, grid.operating.T, strict=True):

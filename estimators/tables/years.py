@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from undercount.core.area_map import AreaMap
 from undercount.core.tables.coding import CodedTable
@@ -50,7 +51,9 @@ def by_year(
     tables = {}
     for number, rows in coded.frame.groupby(years.astype(int)):
         with as_invalid_input(f"{number}: "):
-            tables[int(number)] = tabulate_copies(
+            own = tabulate_copies(
                 rows_to_fit(rows, levels), coded.lists, levels, imputations, areas
             )
+        reading = coded.reading_of(year, str(number)).of_one(len(own.copies) or 1)
+        tables[int(number)] = replace(own, reading=reading)
     return tables

@@ -25,8 +25,8 @@ def method(content: Content, texts: Texts) -> list[str]:
             yield f"method_linkage_{summary.linkage}", ""
         if summary.overcovers:
             yield "method_overcovers", texts.listing(map(texts.name, summary.overcovers))
-        if summary.absent:
-            yield "method_absent", texts.listing(map(texts.name, summary.absent))
+        if summary.absent_lists:
+            yield "method_absent", texts.listing(map(texts.name, summary.absent_lists))
         others = summary.statuses.keys() - {DEFAULT_HEADLINE, *summary.reasons}
         if others and (summary.absent or summary.overcovers):
             yield "method_extended", ""
@@ -40,7 +40,7 @@ def method(content: Content, texts: Texts) -> list[str]:
 def assumptions(content: Content, texts: Texts) -> list[str]:
     """What stands in place of the usual assumption of perfect links and records."""
     summaries = [stored.summary for stored in content.years]
-    if not any(each.linkage or each.overcovers or each.absent for each in summaries):
+    if not any(each.linkage or each.overcovers or each.absent_lists for each in summaries):
         return [texts.say("assumption_linkage")]
 
     def notes(stored: StoredYear) -> Iterator[Note]:
@@ -48,8 +48,8 @@ def assumptions(content: Content, texts: Texts) -> list[str]:
         yield "assumption_errors" if summary.linkage else "assumption_no_errors", ""
         overcovers = texts.listing(map(texts.name, summary.overcovers or ()))
         yield "assumption_overcovers" if overcovers else "assumption_all_belong", overcovers
-        if summary.absent:
-            yield "assumption_absent", texts.listing(map(texts.name, summary.absent))
+        if summary.absent_lists:
+            yield "assumption_absent", texts.listing(map(texts.name, summary.absent_lists))
 
     return _by_years(content, texts, notes)
 

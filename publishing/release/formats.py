@@ -20,7 +20,7 @@ ADDED_IN_3: tuple[str, ...] = (
     *("internal/*/copies.csv", "internal/*/summary.json:imputations"),
     *("internal/*/match_fields.csv", "internal/*/proved_links.csv"),
     "internal/*/matching.csv:threshold",
-    "internal/*/summary.json:notices",
+    *("internal/*/summary.json:notices", "internal/*/summary.json:absent_from_areas"),
 )
 ADDED_IN_2 = (
     *("public/completeness.csv", "public/structure.sdmx.xml", "public/figures/methods.*"),

@@ -181,6 +181,24 @@ def test_empty_bands_are_merged_and_left_out_as_stated(limit, people):
     assert result.rates["population"][0] == people
 
 
+@pytest.mark.parametrize(("column", "level"), [("age", "65+"), ("age", "30-64"), ("sex", "man")])
+def test_a_level_that_only_people_on_no_list_have_stays_in_the_denominators(column, level):
+    seen = COUNTS.dropna()
+    unlisted = seen[seen[column] == level][:1].assign(A=0, B=0, C=0)
+    table = pd.concat([seen[seen[column] != level], unlisted])
+    result = estimate(table, LISTS, [*LEVELS], denominators=BANDED, model="A+B+C", replicates=0)
+    assert result.rates["population"][0] == BANDED["population"].sum()
+
+
+def test_a_gap_between_the_bands_is_out_of_scope_only_if_that_is_stated():
+    options = {"denominators": BANDED, "model": "A + B + C", "replicates": 0}
+    seen = COUNTS.dropna()
+    with pytest.raises(InvalidInput, match='"30-64", which lies between the bands'):
+        estimate(seen[seen["age"] != "30-64"], LISTS, [*LEVELS], **options)
+    kept = estimate(seen, LISTS, [*LEVELS], keep={"age": ["18-29", "65+"]}, **options)
+    assert kept.rates["population"][0] == 3e4
+
+
 def test_keeping_some_imputed_copies_limits_no_population():
     copies = pd.concat(COUNTS.dropna().assign(copy=number) for number in (1, 2, 3))
     options = {"imputations": "copy", "keep": {"copy": [1, 2]}, "replicates": 0}

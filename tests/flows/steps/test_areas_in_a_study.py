@@ -216,6 +216,8 @@ def test_areas_go_with_the_faults_of_the_registers_through_a_run_and_its_audit(o
     office.edit("[areas]", '[linking.errors]\n"shelter:care" = { missed = [15, 300] }\n[areas]')
     office.run()
     assert areas_of(office, 2, 2024)["estimate"].notna().all()
+    assert "shelter did not operate for every group" in office.report(2)
+    assert not (office.release(2) / "internal/2024/linkage_effect.csv").exists()
     assert audited(office.release(2))["not_checked"] == []
 
 
