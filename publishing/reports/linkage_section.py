@@ -21,7 +21,8 @@ def section(frames: Frames, summary: Summary) -> ReportSection | None:
     }
     tables = [make(frames[name], summary) for name, make in makers.items() if name in frames]
     facts = _facts(frames, summary)
-    return ReportSection("Linkage and coverage", facts=facts, tables=tables) if tables else None
+    section = ReportSection("Linkage and coverage", facts=facts, tables=tables)
+    return section if facts or tables else None
 
 
 def _facts(frames: Frames, summary: Summary) -> list[tuple[str, str]]:

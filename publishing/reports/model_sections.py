@@ -3,7 +3,7 @@
 from undercount.core.errors import several
 from undercount.core.formula import Formula
 from undercount.core.frames import rows_of
-from undercount.core.marks import TOTAL, national
+from undercount.core.marks import TOTAL, WITH_ESTIMATE, national
 from undercount.core.summary import Summary
 from undercount.estimators.plots import diagnostics
 from undercount.publishing.figures import images
@@ -22,7 +22,7 @@ def search(frames: Frames, summary: Summary) -> ReportSection | None:
     name = criterion.upper()
     way = "A stepwise search" if summary.search == "stepwise" else "A search of all models"
     text = f"{way} by {name} tried {several(len(models), 'model')}."
-    if passed_over := int(models["estimate"].isna().sum()):
+    if passed_over := int((~models["status"].isin(WITH_ESTIMATE)).sum()):
         text += f" It passed over {passed_over:,} with no estimate."
     if spread := summary.spread:
         text += (

@@ -53,7 +53,7 @@ def test_no_figure_of_ml_on_the_summed_table_is_given(options):
 
 
 def test_the_plots_and_the_report_show_the_search_without_its_totals(tmp_path):
-    result = estimated()
+    result = estimated(overcovers=["A"])
     assert "main effects" in result.plot_search().get_label()
     for plot in (result.plot_models, result.plot_forest, result.plot_residuals):
         with pytest.raises(NothingToPlot, match="warnings say why"):
@@ -61,6 +61,7 @@ def test_the_plots_and_the_report_show_the_search_without_its_totals(tmp_path):
     result.save(tmp_path / "report.html")
     report = (tmp_path / "report.html").read_text()
     assert "cannot allow for the absence of D" in report
+    assert "on A alone are left out" in report
     assert not [text for text in ("Total (ML)", "passed over", "Profile int") if text in report]
 
 
