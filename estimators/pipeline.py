@@ -9,7 +9,6 @@ steps on a batch of tables, and stops at the sum.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from undercount.core.linkage_errors import ReviewTally
 from undercount.core.options import Options
@@ -26,15 +25,14 @@ from undercount.estimators.methods.analysis_plan import AnalysisPlan
 from undercount.estimators.methods.interface import Estimates
 from undercount.estimators.methods.registry import over_years, year_by_year
 from undercount.estimators.parallel import Progress, Workers, one_thread
+from undercount.estimators.results.carried_frames import with_carried
 from undercount.estimators.results.diagnosis import diagnose
 from undercount.estimators.results.frames import frames
 from undercount.estimators.results.result import Result
+from undercount.estimators.series import carried
 from undercount.estimators.tables.count_table import CountTable, on_one_grid
 from undercount.estimators.uncertainty.intervals import estimate_with_intervals
 from undercount.estimators.uncertainty.sums import add_up
-
-if TYPE_CHECKING:  # most estimates are of one year, and do not wait for these imports
-    from undercount.estimators.series.carried import CarriedTable
 
 
 def analyse_series(
@@ -46,8 +44,6 @@ def analyse_series(
     for done, year in enumerate(sorted(tables), start=1):
         results[year] = analyse(tables[year], year_by_year(options), year, progress)
         if over_the_years:
-            from undercount.estimators.results.carried_frames import with_carried
-
             own, more = results[year], over_the_years[year]
             results[year] = own.holding(*with_carried(own.frames(), own.facts, more))
         if progress and len(tables) > 1:
@@ -113,15 +109,13 @@ def carry(
     options: Options,
     strata: bool = True,
     reviews: Mapping[int, ReviewTally] | None = None,
-) -> dict[int, "CarriedTable"]:
+) -> dict[int, carried.CarriedTable]:
     """Prepare, split, estimate and sum for the estimators that span years, if there are any.
 
     `reviews` holds each year's own evidence on linkage, where that is a review.
     """
     if not over_years(options.estimators):
         return {}
-    from undercount.estimators.series import carried
-
     found = {}
     for run in carried.runs_of(tables, options.restart):
         alike = on_one_grid([tables[year] for year in run])
