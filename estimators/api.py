@@ -364,6 +364,12 @@ def _with_areas(
     levels = dict(coded.levels)
     found = [*levels.pop(column), *rates.codes(column, years)]
     areas = area_map(column, found, table, regions, changes)
+    for new, members in rates.scheme.merged.get(column, {}).items():
+        if parts := [old for old in members if areas.find(old) not in (None, areas.find(new))]:
+            raise InvalidInput(
+                f'merge_levels: "{parts[0]}" is an area of its own in area_table or the '
+                "denominators, and would have nobody. Merge areas with area_changes instead."
+            )
     places_of(pd.Series(coded.levels[column]), areas)  # one error names the codes of all years
     if fault := areas.fault_of_keep([rates.scheme.keep]):
         raise InvalidInput(fault)

@@ -204,7 +204,7 @@ def fewer_than_known(summary: Summary, estimates: pd.DataFrame) -> Iterator[Noti
     """Of the whole table, since no group knows of the people on no list."""
     if not (summary.reading and summary.reading.unlisted):
         return
-    totals = national(estimates, summary.covariates)
+    totals = national(estimates, list(summary.covariates))
     known = totals["known"].max() + summary.reading.unlisted
     if len(low := totals[totals["estimate"] < known - 0.5]):
         names, total = list(low["estimator"]), low["estimate"].min()

@@ -199,6 +199,16 @@ def test_a_gap_between_the_bands_is_out_of_scope_only_if_that_is_stated():
     assert kept.rates["population"][0] == 3e4
 
 
+def test_an_area_that_is_merged_as_a_level_is_not_counted_twice():
+    table = pd.concat(COUNTS.dropna().assign(town=town) for town in "abc")
+    people = pd.DataFrame({"town": ["ab", "c", "a", "b"], "population": [3e4, 5e4, 1e4, 2e4]})
+    options = {"areas": "town", "merge_levels": {"town": {"ab": ["a", "b"]}}, "allow_sums": True}
+    with pytest.raises(InvalidInput, match="Merge areas with area_changes"):
+        estimate(table, LISTS, denominators=people, **options)
+    result = estimate(table, LISTS, denominators=people[:2], replicates=0, **options)
+    assert set(result.rates["population"]) == {8e4}
+
+
 def test_keeping_some_imputed_copies_limits_no_population():
     copies = pd.concat(COUNTS.dropna().assign(copy=number) for number in (1, 2, 3))
     options = {"imputations": "copy", "keep": {"copy": [1, 2]}, "replicates": 0}
