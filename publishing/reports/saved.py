@@ -1,6 +1,7 @@
 """What `save` and `--out` write: a workbook, the report, or a folder of CSV files."""
 
 import errno
+import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,9 @@ TABLES = (
     *("totals", "estimates", "completeness", "completeness_by", "models", "coefficients"),
     *("pairwise", "counts", "residuals", "sensitivity", "held_out"),
 )
+_OCCASIONAL = ("areas", "rates")
 NOTES = "methods.txt"
+_FILES = "Saved files, with their SHA-256 checksums"
 _WIDENED = (
     "Where a group's people are partly imputed, its limits are widened by a rough rule that is "
     "undercount's own, and not peer reviewed."
@@ -47,14 +50,15 @@ def save_series(series: Any, path: Path, as_report: bool = False) -> None:
         more = {year: _more_sections(each) for year, each in results}
         write_series_report(years, series.totals, series.notices, path, more)
     else:
-        names = _tables_of(next(iter(series.years.values())))
+        names = _tables_of(*series.years.values())
         tables = {name: series.stacked(name) for name in names} | {"changes": series.changes}
         methods = "\n\n".join(f"{year}\n{each.methods_text()}" for year, each in results)
         _write_tables(tables, _notes(methods, series.warnings), path)
 
 
-def _tables_of(result: Any) -> tuple[str, ...]:
-    return (*TABLES, *(name for name in ("areas", "rates") if len(getattr(result, name))))
+def _tables_of(*results: Any) -> tuple[str, ...]:
+    filled = (name for name in _OCCASIONAL if any(len(getattr(each, name)) for each in results))
+    return (*TABLES, *filled)
 
 
 def _more_sections(result: Any) -> list[ReportSection]:
@@ -69,22 +73,38 @@ def _notes(methods: str, warnings: list[str]) -> str:
 
 
 def _write_tables(tables: Frames, notes: str, path: Path) -> None:
-    """A folder gets every table, empty ones too, so that none stays from an earlier result."""
+    """A folder gets empty tables too, and keeps none of an earlier result."""
     if path.suffix.lower() == ".xlsx":
         filled = {name: table for name, table in tables.items() if len(table)}
         return write_frames(filled, notes.splitlines(), path)
-    files = {path / f"{name}.csv": table for name, table in tables.items()}
-    for file in files:
-        if file.exists() and not (path / NOTES).exists():
+    earlier = _saved_in(path)
+    files = [path / f"{name}.csv" for name in tables]
+    for file in (*files, path / NOTES):
+        if file.exists() and file not in earlier:
             raise FileExistsError(
-                errno.EEXIST, "exists already, and is not a saved result", str(file)
+                errno.EEXIST, "exists already, and is not a result as it was saved", str(file)
             )
     path.mkdir(parents=True, exist_ok=True)
-    if (path / NOTES).exists():
-        (path / "rates.csv").unlink(missing_ok=True)
-    (path / NOTES).write_text(notes + "\n", encoding="utf-8")
-    for file, table in files.items():
+    for file in earlier:
+        file.unlink()
+    for file, table in zip(files, tables.values(), strict=True):
         write_csv(table, file)
+    lines = [notes, "", _FILES, *map(_checksum_line, files), ""]
+    (path / NOTES).write_text("\n".join(lines), encoding="utf-8")
+
+
+def _saved_in(folder: Path) -> list[Path]:
+    """The files of an earlier result, but for those that have been changed since."""
+    notes = folder / NOTES
+    lines = notes.read_text("utf-8", "replace").splitlines() if notes.exists() else []
+    if _FILES not in lines:
+        return []
+    tables = (folder / f"{name}.csv" for name in (*TABLES, *_OCCASIONAL, "changes"))
+    return [*(file for file in tables if file.is_file() and _checksum_line(file) in lines), notes]
+
+
+def _checksum_line(file: Path) -> str:
+    return f"{hashlib.sha256(file.read_bytes()).hexdigest()}  {file.name}"
 
 
 def _paper_section(result: Any) -> ReportSection:

@@ -142,3 +142,35 @@ def test_wrong_counts_or_flags_are_refused(command, arguments, message):
     status, _, errors = command(*arguments)
     assert status == 2
     assert message in errors
+
+
+def test_no_table_stays_from_an_earlier_result(result, tmp_path):
+    rows = [table().assign(year=y, town=town) for y in (2020, 2021) for town in "pqr"]
+    options = {"areas": "town", "estimators": ["mixed"], "replicates": 0}
+    estimate_series(pd.concat(rows), LISTS, ["kind"], **options).save(tmp_path / "used")
+    before = {path.name for path in (tmp_path / "used").iterdir()}
+    for folder in ("used", "new"):
+        result.save(tmp_path / folder)
+    used, new = (
+        {p.name: p.read_bytes() for p in (tmp_path / f).iterdir()} for f in ("used", "new")
+    )
+    assert used == new
+    assert before - used.keys() == {"areas.csv", "changes.csv"}
+
+
+@pytest.mark.parametrize("name", ["areas.csv", "changes.csv", "rates.csv"])
+def test_a_file_that_was_put_beside_a_result_stays(result, tmp_path, name):
+    result.save(tmp_path)
+    (tmp_path / name).write_text("mine")
+    result.save(tmp_path)
+    assert (tmp_path / name).read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["totals.csv", "methods.txt"])
+def test_a_file_that_was_written_over_is_not_replaced(result, tmp_path, name):
+    result.save(tmp_path)
+    (tmp_path / name).write_text("mine")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(FileExistsError):
+        result.save(tmp_path)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
