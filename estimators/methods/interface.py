@@ -25,7 +25,7 @@ from undercount.estimators.methods.analysis_plan import AnalysisPlan
 from undercount.estimators.parallel import Workers, in_turn
 from undercount.estimators.tables.count_table import CountTable
 from undercount.estimators.tables.grid import Array
-from undercount.estimators.tables.groups import ratio
+from undercount.estimators.tables.groups import Groups, ratio
 from undercount.estimators.tables.linkage_correction import Correction
 
 DRAWS = 2000  # from an estimator's own distribution, for sums of groups and changes between years
@@ -171,6 +171,15 @@ class PreparedTable:
         own = groups.by_pattern(counts.sum(axis=1, keepdims=True))
         factors = ratio(self.table.groups.by_pattern(self.table.counts), own)
         return CountTable(groups, counts * factors[groups.patterns])
+
+    @property
+    def patterns_in_scope(self) -> Array:
+        """(patterns, tables): the people in scope, as the chosen fit imputes them."""
+        grid = self.data.grid
+        if not grid.outside:
+            return self.data.groups.by_pattern(self.data.counts)
+        in_scope = self.completed * np.tile(grid.in_scope, grid.patterns)[:, None]
+        return Groups(grid).by_pattern(in_scope)
 
     @cached_property
     def filled(self) -> CountTable:

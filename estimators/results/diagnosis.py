@@ -60,7 +60,7 @@ def diagnose(
         )
         for part, own in zip(chosen.each, each, strict=True)
     }
-    tests = held_out.each_list(chosen.table, plan, stream, workers, progress)
+    tests = held_out.each_list(chosen, stream, workers, progress)
     moves = not_at_random.margins(chosen)
     effect = imperfect_lists.linkage_effect(chosen)
     on_the_table = [*chosen.table.notices, *imperfect_lists.notices(chosen)]

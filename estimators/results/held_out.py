@@ -10,6 +10,7 @@ from undercount.core.formula import Formula, NamedTerm, spell
 from undercount.core.notices import Kind, Notice, Phrase, Severity, phrase
 from undercount.core.options import Options
 from undercount.estimators.analysis.plan import make_plan
+from undercount.estimators.analysis.preparation import SplitTable
 from undercount.estimators.analysis.selection import select
 from undercount.estimators.loglinear import formulas
 from undercount.estimators.loglinear.design import Term
@@ -23,7 +24,7 @@ from undercount.estimators.results.estimates import estimates_frame
 from undercount.estimators.results.no_estimate import listed
 from undercount.estimators.results.result import empty_frame
 from undercount.estimators.tables.count_table import CountTable
-from undercount.estimators.tables.grid import Grid
+from undercount.estimators.tables.grid import Array, Grid
 from undercount.estimators.tables.groups import Groups
 from undercount.estimators.uncertainty.intervals import estimate_with_intervals
 
@@ -40,13 +41,19 @@ _MISSED = Kind(
 _MOST_SHOWN = 4
 
 
-def people_on(table: CountTable, name: str) -> tuple[CountTable, float]:
-    """The people on one list as the others see them, summed over covariates, and their number.
+def _in_scope(chosen: SplitTable) -> Array:
+    """The people with each pattern. Those who may be out of scope count by their imputed share."""
+    if not chosen.table.grid.outside:
+        return chosen.table.groups.by_pattern(chosen.table.counts)
+    return np.sum([part.patterns_in_scope for part in chosen.each], axis=0)
+
+
+def people_on(lists: Sequence[str], by_pattern: Array, name: str) -> tuple[CountTable, float]:
+    """The people on one list as the others see them, and their number.
 
     A list that holds none of them is left out.
     """
-    lists = table.grid.lists
-    counts = table.groups.by_pattern(table.counts).reshape((2,) * len(lists))
+    counts = by_pattern.reshape((2,) * len(lists))
     counts, others = counts.take(1, lists.index(name)), [each for each in lists if each != name]
     holds_some = [counts.take(1, axis).sum() > 0 for axis in range(len(others))]
     seen = counts[tuple(slice(None) if some else 0 for some in holds_some)].reshape(-1, 1).copy()
@@ -56,17 +63,17 @@ def people_on(table: CountTable, name: str) -> tuple[CountTable, float]:
 
 
 def each_list(
-    table: CountTable,
-    plan: AnalysisPlan,
+    chosen: SplitTable,
     stream: Sequence[int],
     workers: Workers | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
+    table, plan = chosen.table, chosen.plan
     lists, frames = table.grid.lists, [empty_frame("held_out")]
     # With an absent list or outsiders, the table without its covariates has no known truth.
     wanted = plan.options.hold_out and table.groups.fully_covered and len(lists) >= LEAST_LISTS
     for number, name in enumerate(lists if wanted else ()):
-        part, truth = people_on(table, name)
+        part, truth = people_on(lists, _in_scope(chosen), name)
         options = _options_for(plan, part.grid)
         if part.counts.sum() < LEAST_PEOPLE or not options.estimators:
             continue

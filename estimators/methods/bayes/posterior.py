@@ -12,7 +12,6 @@ from undercount.estimators.methods.interface import (
     PreparedTable,
 )
 from undercount.estimators.tables.grid import Array
-from undercount.estimators.tables.groups import Groups
 
 Quantiles = Callable[[Array], Array]
 
@@ -27,14 +26,10 @@ def summed_up(
     """
     domains, size = tables.plan.domains, len(tables)
     grid, whole = domains.grid, domains.whole
-    by_pattern = tables.data.groups.by_pattern(tables.data.counts)
-    if grid.outside:
-        in_scope = tables.completed * np.tile(grid.in_scope, grid.patterns)[:, None]
-        by_pattern = Groups(grid).by_pattern(in_scope)
     missed, details = np.zeros((grid.strata, size)), {}
     lower, upper = np.full((2, len(domains), size), np.nan)
     draws = np.full((domains.summary, size, DRAWS), np.nan)
-    for table, counts in enumerate(np.rint(by_pattern).T):
+    for table, counts in enumerate(np.rint(tables.patterns_in_scope).T):
         quantiles, details[table] = posterior(counts, table)
         missed[0, table] = quantiles(np.array([0.5]))[0]
         lower[whole, table], upper[whole, table] = counts.sum() + quantiles(tables.tails)

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 from undercount.estimators import estimate
 from undercount.estimators.methods.registry import ESTIMATORS
 
+BY_AGE = "A*B*age + C + D + sex"
+
 
 def four_lists(together=1.0):
     """Made-up expected counts of 10,000. `together` ties A, B and C among those on D."""
@@ -83,3 +85,23 @@ def test_all_is_those_that_apply(table, left_out):
     assert all(name in words for name in expected) and "weighs them by AIC" in " ".join(
         words.split()
     )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"model": BY_AGE}, {"model": BY_AGE, "apart": "sex"}, {"impute_with": BY_AGE, "apart": "age"}],
+    ids=["whole", "apart", "apart by age"],
+)
+def test_a_held_out_list_has_only_its_people_in_scope(options):
+    """The lists depend on each other only among the old. One age in ten is unknown."""
+    young = four_lists()
+    ages = {25: young, 50: young, 80: young.assign(count=young.eval("count * 3 ** (A * B)"))}
+    known = pd.concat(own.assign(age=age, sex=sex) for age, own in ages.items() for sex in "mw")
+    frame = pd.concat([known.assign(count=known["count"] * 0.9), known.assign(age=np.nan)])
+    frame.loc[frame["age"].isna(), "count"] *= 0.1
+    result = estimate(
+        frame, [*"ABCD"], ["age", "sex"], bands={"age": [18, 40, 65]}, replicates=0, **options
+    )
+    tests = result.held_out.query("estimator == 'ml'")
+    assert len(tests) == 4 and not tests["misses"].any()
+    assert_allclose(tests[["truth", "estimate"]], 12_000, rtol=1e-4)
