@@ -25,7 +25,7 @@ from undercount.estimators.results.user_denominators import Rates
 from undercount.estimators.tables.areas import area_map, places_of
 from undercount.estimators.tables.count_table import tabulate_copies
 from undercount.estimators.tables.user_frame import as_texts, read_frame, table_options
-from undercount.estimators.tables.years import by_year, key_columns
+from undercount.estimators.tables.years import by_year, key_columns, years_left_out
 
 Values = Sequence[str | float]  # as a column holds them
 Rate = float | Sequence[int]  # a share, or how often it was seen in how many links
@@ -341,7 +341,7 @@ def estimate_coded_series(
     results = analyse_series(tables, checked, progress)
     return SeriesResult(
         {number: rates.added_to(result, number) for number, result in results.items()},
-        (*coded.warnings, *rates.notices),
+        (*coded.warnings, *years_left_out(coded, year, tables), *rates.notices),
         coded.reading.of_one(max(len(each.copies) or 1 for each in tables.values())),
         has_sampled_rates(checked.linkage_errors, coded.lists),
     )

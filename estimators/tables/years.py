@@ -1,14 +1,22 @@
 """A table of several years, cut into one for each."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from undercount.core.area_map import AreaMap
+from undercount.core.notices import Kind, Notice, Severity
 from undercount.core.tables.coding import CodedTable
 from undercount.core.tables.scope import rows_to_fit
 from undercount.estimators.errors import InvalidInput, as_invalid_input
 from undercount.estimators.tables.count_table import CountTable, check_area_names, tabulate_copies
+
+_NOBODY = Kind(
+    "years_left_out",
+    Severity.ACTION,
+    "nobody in scope is on a list in {periods:, }, which the series therefore leaves out. Check "
+    "whether rows are missing from the table.",
+)
 
 
 def key_columns(
@@ -50,10 +58,15 @@ def by_year(
     levels = {name: own for name, own in coded.levels.items() if name != year}
     tables = {}
     for number, rows in coded.frame.groupby(years.astype(int)):
+        if (fitted := rows_to_fit(rows, levels)).empty:
+            continue
         with as_invalid_input(f"{number}: "):
-            own = tabulate_copies(
-                rows_to_fit(rows, levels), coded.lists, levels, imputations, areas
-            )
+            own = tabulate_copies(fitted, coded.lists, levels, imputations, areas)
         reading = coded.reading_of(year, str(number)).of_one(len(own.copies) or 1)
         tables[int(number)] = replace(own, reading=reading)
     return tables
+
+
+def years_left_out(coded: CodedTable, year: str, kept: Collection[int]) -> list[Notice]:
+    found = sorted({*coded.levels[year], *coded.empty_levels[year]} - set(map(str, kept)))
+    return [_NOBODY(periods=found)] if found else []
