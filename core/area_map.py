@@ -147,6 +147,21 @@ class AreaMap:
             "places where nobody was seen. Take them out of the table of areas too."
         )
 
+    def fault_of_one_keep(
+        self, keep: Mapping[str, Sequence[str]], absent: Mapping[str, Sequence[str]] | None
+    ) -> str | None:
+        """Unless it is said to be `absent` there, a list seems to have missed everybody."""
+        left = self._left_out(keep)
+        if absent:  # stated by a covariate, it is taken on trust
+            left &= self._left_out(absent)
+        if not left:
+            return None
+        return (
+            f"keep: it leaves out {self.column} {listing(sorted(left, key=_in_order), most=10)}, "
+            "where this register would seem to have missed everybody. Name those areas under "
+            "[model] `absent`, or remove the filter."
+        )
+
     def _left_out(self, keep: Mapping[str, Sequence[str]]) -> set[str]:
         rows, left = self.frame(), set()
         for column in self.levels.keys() & keep.keys():

@@ -103,7 +103,7 @@ def _coded(study: "Study") -> list[str]:
 
 
 def _source_conflicts(study: "Study", source: Source) -> Iterator[str]:
-    variables = [*_coded(study), *study.linking.match]
+    variables = [*_coded(study), *_area_columns(study)[1:], *study.linking.match]
     if isinstance(source, Counts):
         variables += [*study.lists, "year", *chain(*source.merge_lists.values())]
     yield from _strangers("columns", source.columns, variables, "variable")
@@ -172,13 +172,21 @@ def _key_conflicts(study: "Study") -> Iterator[str]:
 
 
 def keep_conflicts(study: "Study", areas: AreaMap) -> Iterator[str]:
-    """In every year, each area needs a source that reads its records and knows their area."""
+    """In every year, each area needs a source that reads its records and knows their area.
+
+    A register that does not read them must be said to be absent there.
+    """
     layouts, faults = _layouts(study), defaultdict[str, list[int]](list)
     for tables, years in layouts.items():
         sources = [study.sources[name].under(span) for name, span in tables]
         placing = [e for e in sources if not (isinstance(e, Register) and areas.column in e.lacks)]
         if fault := areas.fault_of_keep([_kept(each, areas) for each in placing]):
             faults[fault] += years
+            continue
+        for (name, _), source in zip(tables, sources, strict=True):
+            absent = (study.model.absent or {}).get(name)
+            if fault := areas.fault_of_one_keep(_kept(source, areas), absent):
+                faults[f"[{study.section(name)}] {fault}"] += years
     for fault, years in faults.items():
         always = len(years) == sum(map(len, layouts.values()))
         yield fault if always else f"in {listing(map(str, sorted(years)), most=5)}, {fault}"
@@ -189,7 +197,13 @@ def _kept(source: Source, areas: AreaMap) -> dict[str, list[str]]:
     keep = {fold(column): values for column, values in source.keep.items()}
     kept = {}
     for name in areas.levels:
-        if values := keep.get(fold(source.column_of(name))):
+        values = keep.get(fold(source.column_of(name)))
+        if not values and name in areas.regions and name not in source.columns:
+            # No column of regions is read, so one with another name is known by its values.
+            regions = {fold(each) for each in areas.levels[name] if not each.isdecimal()}
+            others = (own for column, own in keep.items() if column not in map(fold, areas.levels))
+            values = next((own for own in others if regions >= set(map(fold, own))), None)
+        if values:
             recode = {fold(old): new for old, new in source.recode.get(name, {}).items()}
             kept[name] = [recode.get(fold(value), value) for value in values]
     return kept

@@ -250,7 +250,8 @@ def test_faulty_boundaries_are_refused(tmp_path, features, words):
 )
 def test_areas_that_every_register_filters_out_are_not_taken_for_empty(tmp_path, keep, left):
     study(tmp_path)
-    edited(tmp_path, '"a.csv"', f'"a.csv"\nkeep = {{ {keep} }}')  # the other register sees them
+    with pytest.raises(InputError, match="would seem to have missed everybody"):
+        edited(tmp_path, '"a.csv"', f'"a.csv"\nkeep = {{ {keep} }}')
     with pytest.raises(InputError, match=f"keep: it leaves out {left}, which would count"):
         edited(tmp_path, '"b.csv"', f'"b.csv"\nkeep = {{ {keep} }}')
 

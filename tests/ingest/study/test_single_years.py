@@ -11,6 +11,8 @@ AREAS = '[model]\nareas = "town"\n[areas]\npath = "areas.csv"\nregions = "provin
 NAMES = '[linking.match]\nname = "name"\nborn = "date"\n'
 WINDOW = "[linking]\ncase_window_days = 30\n"
 NORTH = 'keep = { province = "North" }\n'
+SOUTH = 'a = { province = ["South"] }'
+BOTH = f'{SOUTH}\nb = {{ province = ["North"] }}'
 
 
 def study(folder, more="", years="[2020, 2021]", usual='id = "id"', files=(), **registers):
@@ -43,6 +45,7 @@ def study(folder, more="", years="[2020, 2021]", usual='id = "id"', files=(), **
             {"a": NORTH, "b": '@2020 columns = { town = "gem" }\nkeep = { gem = "0363" }'},
             "in 2020, keep: .* town 1700,",
         ),
+        ({"a": NORTH, "b": 'keep = { prov = "North" }'}, "toml: keep: .* province South,"),
         ({"a": NORTH, "b": '@2020 lacks = "town"'}, "in 2020, keep: .* province South,"),
         ({"a": NORTH, "b": 'keep = { Province = "north" }'}, "toml: keep: .* province South,"),
     ],
@@ -53,18 +56,46 @@ def test_no_year_may_filter_out_an_area(tmp_path, keys, fault):
 
 
 @pytest.mark.parametrize(
-    "keys",
+    ("keys", "absent"),
     [
-        {"a": f"@2020 {NORTH}", "b": f"@2021 {NORTH}"},
-        {"a": NORTH, "b": f"@2019 {NORTH}"},
-        {"a": NORTH, "b": f"{NORTH}@2020-2021 keep = {{}}"},
-        {"a": NORTH, "b": 'keep = { town = "1700" }'},
-        {"a": NORTH, "b": 'recode = { town = { C = "1700" } }\nkeep = { town = "c" }'},
-        {"a": '@2020 lacks = "town"', "b": '@2020 lacks = "town"'},
+        ({"a": NORTH, "b": f"@2019 {NORTH}"}, SOUTH),
+        ({"a": NORTH, "b": f"{NORTH}@2020-2021 keep = {{}}"}, 'a = { town = ["1700"] }'),
+        ({"a": NORTH, "b": 'keep = { town = "1700" }'}, BOTH),
+        ({"a": NORTH, "b": 'recode = { town = { C = "1700" } }\nkeep = { town = "c" }'}, BOTH),
+        ({"a": '@2020 lacks = "town"', "b": '@2020 lacks = "town"'}, ""),
+        ({"a": 'keep = { prov = "North" }'}, SOUTH),
+        ({"a": 'keep = { kind = ["North", "other"] }'}, ""),
+        ({"a": 'keep = { born = "North" }\ncolumns = { province = "province" }'}, ""),
     ],
 )
-def test_one_register_that_reads_an_area_is_enough(tmp_path, keys):
-    assert study(tmp_path, AREAS, **keys).area_map.codes == ("0014", "0363", "1700")
+def test_one_register_that_reads_an_area_is_enough(tmp_path, keys, absent):
+    more = f"{AREAS}[model.absent]\n{absent}\n"
+    assert study(tmp_path, more, **keys).area_map.codes == ("0014", "0363", "1700")
+
+
+@pytest.mark.parametrize(
+    ("keys", "absent", "fault"),
+    [
+        ({"a": NORTH}, "", r"toml: .registers.a. keep: it leaves out town 1700, where"),
+        ({"b": NORTH}, SOUTH, r"registers.b. keep: .* 1700, where"),
+        ({"a": f"@2020 {NORTH}", "b": f"@2021 {NORTH}"}, "", r"in 2021, .registers.b. keep"),
+        ({"a": 'keep = { town = "0363" }'}, SOUTH, "town 0014, where"),
+        ({"a": f'{NORTH}lacks = "town"'}, "", "town 1700, where"),
+        ({"a": 'keep = { prov = "north" }'}, "", "town 1700, where"),
+        ({"a": 'keep = { prov = "North" }\ncolumns = { province = "prov" }'}, "", "1700, where"),
+    ],
+)
+def test_a_register_that_filters_out_an_area_is_absent_there(tmp_path, keys, absent, fault):
+    with pytest.raises(InputError, match=fault):
+        study(tmp_path, f"{AREAS}[model.absent]\n{absent}\n", **keys)
+
+
+def test_a_register_is_read_with_its_own_name_for_the_regions(tmp_path):
+    files = {"a2020.csv": "id,town,prov\nP1,0363,North\nP2,1700,South\n"}
+    files["b2020.csv"] = "id,town\nP1,0363\nP2,1700\n"
+    keys = 'keep = { prov = "North" }\ncolumns = { province = "prov" }'
+    found = study(tmp_path, f"{AREAS}[model.absent]\n{SOUTH}\n", "[2020]", files=files, a=keys)
+    assert cells(linked(found, 2020).counts) == {(1, 1, "0363"): 1, (0, 1, "1700"): 1}
 
 
 def test_a_year_of_a_table_of_counts_may_not_filter_out_an_area(tmp_path):
