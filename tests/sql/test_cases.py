@@ -134,6 +134,15 @@ def test_late_records(yearly, tmp_path):
     assert read("case_window_days = 180", 2022)[1] == ["window_starts_before_records"]
 
 
+@pytest.mark.parametrize("yearly", [False, True])
+def test_a_register_is_read_across_the_ends_of_its_first_and_last_year(yearly, tmp_path):
+    records = recurring(1, 200)
+    key = 'id = "id"\nfirst_year = 2021\nlast_year = 2021'
+    deliver(tmp_path, records, 180, yearly, key=key)
+    found = linked(write_study(tmp_path, (tmp_path / "study.toml").read_text() + SEX))
+    assert cells(found.counts) == plain_cases(records, 180, 2021)[0]
+
+
 def test_records_that_come_within_days_need_no_window(tmp_path):
     late_records.make(tmp_path, registers={"a": (0.5, 0, 2), "b": (0.6, 0, 3), "c": (0.4, 0, 3)})
     assert codes(linked(load_study(tmp_path), 2023)) == []
