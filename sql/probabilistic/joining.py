@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 
 from undercount.sql.probabilistic.clusters import Clusters
 
-_LOWEST, _SURE = 0.25, 0.75  # no pair under the one is linked, and every pair from the other on
+_LOWEST, _SURE = 0.2, 0.75  # no pair under the one is linked, and every pair from the other on
 _ROUNDS = 50
 
 
@@ -36,17 +36,22 @@ class Joined:
 
     best     (records,): the chance of its best link, or NaN
     chances  one for each link between two clusters that was weighed, of which `made` were made
+    missed   how many more links are expected than were made, unscored ones too
     """
 
     best: np.ndarray
     chances: np.ndarray
     made: int
+    missed: float
     refused: int
     threshold: float
 
 
-def join(clusters: Clusters, pairs: Pairs) -> Joined:
-    """Join the sure pairs of records in `clusters`, and then the likeliest pairs of clusters."""
+def join(clusters: Clusters, pairs: Pairs, unscored: float) -> Joined:
+    """Join the sure pairs of records in `clusters`, and then the likeliest pairs of clusters.
+
+    For each true pair in `pairs`, `unscored` more are expected that have no score.
+    """
     sure, needed, kept = pairs[pairs.chances >= _SURE].best_first(), [], []
     for at, two in enumerate(zip(sure.left.tolist(), sure.right.tolist(), strict=True)):
         is_new = not clusters.are_joined(*two)
@@ -54,9 +59,11 @@ def join(clusters: Clusters, pairs: Pairs) -> Joined:
             kept.append(at)
             if is_new:
                 needed.append(at)
-    doubtful = _between_clusters(clusters, pairs[pairs.chances < _SURE]).best_first()
+    between = _between_clusters(clusters, pairs[pairs.chances < _SURE])
+    expected = (sure.chances[needed].sum() + between.chances.sum()) * (1 + unscored)
+    doubtful = _competing(clusters, between).best_first()
     chances = np.r_[sure.chances[needed], doubtful.chances]
-    wanted, tried, added = round(chances.sum()) - len(needed), 0, list[int]()
+    wanted, tried, added = round(expected) - len(needed), 0, list[int]()
     for at, chance in enumerate(doubtful.chances):
         if chance < (_LOWEST if len(added) < wanted else _SURE):
             break
@@ -70,7 +77,8 @@ def join(clusters: Clusters, pairs: Pairs) -> Joined:
     last, following = np.r_[1.0, doubtful.chances, 0.0][tried : tried + 2]
     threshold = float(np.clip(np.clip(0.5, following, last), _LOWEST, _SURE))
     refused = len(sure.chances) - len(kept) + tried - len(added)
-    return Joined(best, chances, len(needed) + len(added), refused, threshold)
+    made = len(needed) + len(added)
+    return Joined(best, chances, made, expected - made, refused, threshold)
 
 
 def _between_clusters(clusters: Clusters, pairs: Pairs) -> Pairs:
@@ -86,10 +94,15 @@ def _between_clusters(clusters: Clusters, pairs: Pairs) -> Pairs:
     _, first, which = np.unique(key, return_index=True, return_inverse=True)
     # The mean over all their pairs of records, of which those that were not scored count as 0.
     chances = np.bincount(which, pairs.chances / (size[pairs.left] * size[pairs.right]))
-    # Namesakes compete for a record, which can belong to only one of them.
-    claims = np.bincount(ends[:, first].ravel(), np.tile(chances, 2))
-    chances = chances / claims[ends[:, first]].max(axis=0, initial=1)
-    return Pairs(pairs.left[first], pairs.right[first], chances.round(9))
+    return Pairs(pairs.left[first], pairs.right[first], chances)
+
+
+def _competing(clusters: Clusters, pairs: Pairs) -> Pairs:
+    """Namesakes compete for a record, which can belong to only one of them."""
+    ends = clusters.people()[np.stack([pairs.left, pairs.right])]
+    claims = np.bincount(ends.ravel(), np.tile(pairs.chances, 2))
+    chances = pairs.chances / claims[ends].max(axis=0, initial=1)
+    return Pairs(pairs.left, pairs.right, chances.round(9))
 
 
 def _given(linked: np.ndarray, chances: np.ndarray) -> np.ndarray:

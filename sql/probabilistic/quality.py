@@ -9,6 +9,7 @@ import pandas as pd
 from undercount.core.linkage_errors import HIGH_DOUBT
 from undercount.core.notices import Kind, Notice, Severity, phrase
 from undercount.sql.held_records import HeldRecords
+from undercount.sql.probabilistic.joining import Joined
 from undercount.sql.probabilistic.placeholders import stands_out
 
 LINKS_IN_DOUBT = Kind(
@@ -37,9 +38,9 @@ _LOW_SHARE = 0.9
 _ENOUGH_PROVED = 20
 
 
-def doubt_notice(doubt: float, chances: np.ndarray, made: int, unseen: bool) -> Notice:
-    """`made` links are made. `unseen`: some are known to be missed that no chance shows."""
-    missed = chances.sum() - made  # less the false ones
+def doubt_notice(doubt: float, joined: Joined, unseen: bool) -> Notice:
+    """`unseen`: some links are known to be missed that no chance shows."""
+    missed, chances = joined.missed, joined.chances
     by_chance = 2 * np.sqrt(chances @ (1 - chances))
     direction = "Links may be missed or false, and which way that moves the estimate is not known."
     if missed > by_chance or (unseen and missed >= -by_chance):

@@ -5,13 +5,15 @@ No other module imports Splink.
 
 import logging
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import duckdb
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from splink import DuckDBAPI, Linker, block_on
@@ -21,12 +23,13 @@ from undercount.sql.probabilistic import blocks, comparisons
 
 _RANDOM_PAIRS = 1e6  # for u, the chance of each level between two different people
 _TRAINING_PAIRS = 500_000  # of each block, for m, its chance between two records of one person
-_LEAST_M = 0.002  # a slip that training did not meet can still happen
+LEAST_M = 0.002  # a slip that training did not meet can still happen
 _LEAST_WEIGHT = -10.0  # in bits. A pair under this is as good as certainly two people.
 _PAIRS_AT_ONCE = 4_000_000
 # Where EM starts, by level
 _USUAL_M = {"equal": 0.85, "different": 0.03, "age fits": 0.85, "age differs": 0.03}
 _OTHER_M = 0.04
+MISSING = -1  # the level of a field that one of two records lacks
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,10 @@ class Scores:
     left: np.ndarray  # (pairs,): rows of the table that was scored
     right: np.ndarray
     evidence: np.ndarray  # (pairs,): log₂ of the Bayes factor
+    agreement: dict[str, np.ndarray]  # by field, (pairs,): which of its levels, from 0 for equal
+    least_evidence: float  # pairs with less are left out
     candidates: int
-    levels: list[tuple[str, str, float, float]]  # field, level, m, u
+    levels: pd.DataFrame  # field, level, m, u, weight
     untrained: list[str]  # the fields whose m is still that of the start
 
 
@@ -62,17 +67,16 @@ def score(
     """)
     candidates = blocks.add_keys(connection, kinds, aged, stated_blocks)
     if not candidates:
-        return Scores(np.zeros(0, int), np.zeros(0, int), np.zeros(0), 0, [], list(kinds))
-    prior = 0.5 / len(table)  # as if each record had about one companion; `priors` refits it
+        nothing = np.zeros(0, int)
+        return Scores(nothing, nothing, np.zeros(0), {}, 0.0, 0, _weights([]), list(kinds))
+    prior = 0.5 / len(table)  # as if each record had about one companion; `chances` refits it
     with _splink_kept_quiet():
         model, untrained = _trained(connection, kinds, aged, prior, len(table))
         chunks = math.ceil(math.sqrt(candidates / _PAIRS_AT_ONCE))
-        linker = _linker(connection, "keyed", model)
+        linker = _linker(connection, "keyed", model | {"retain_matching_columns": True})
         for field in kinds:
             tables = linker.table_management
-            shares = tables.register_table(
-                _frequencies(connection, field, len(table)), f"tf{field}"
-            )
+            shares = tables.register_table(_frequencies(connection, field, kinds), f"tf{field}")
             tables.register_term_frequency_lookup(shares, field)
         scored = linker.inference.predict(
             threshold_match_weight=_LEAST_WEIGHT,
@@ -80,18 +84,31 @@ def score(
             num_chunks_right=chunks,
             warning_mode="never",
         )
-    pairs = connection.sql(
-        f"SELECT unique_id_l, unique_id_r, match_weight FROM {scored.physical_name} ORDER BY ALL"
+    pairs = connection.sql(f"""
+        SELECT unique_id_l, unique_id_r, match_weight, COLUMNS('^gamma_')
+        FROM {scored.physical_name} ORDER BY unique_id_l, unique_id_r
+    """).fetchnumpy()
+    left, right, weight, *_ = (np.asarray(column) for column in pairs.values())
+    agreement, counted = {field: np.full(len(left), MISSING) for field in kinds}, Counter[str]()
+    for name, levels in _levels(model):  # the levels of an age follow those of its date
+        field, gamma = _field(name), np.asarray(pairs[f"gamma_{name}"])
+        counted[field] += len(levels)
+        agreement[field][gamma >= 0] = counted[field] - 1 - gamma[gamma >= 0]  # from the last one
+    bits, weights = math.log2(prior / (1 - prior)), _weights(_levels(model))
+    return Scores(
+        left, right, weight - bits, agreement, _LEAST_WEIGHT - bits, candidates, weights, untrained
     )
-    left, right, weight = (np.asarray(column) for column in pairs.fetchnumpy().values())
-    levels = [
+
+
+def _weights(levels: Iterable[tuple[str, list[dict[str, Any]]]]) -> pd.DataFrame:
+    rows = [
         (_field(name), level["label_for_charts"], level["m_probability"], level["u_probability"])
-        for name, own in _levels(model)
+        for name, own in levels
         for level in own
     ]
-    return Scores(
-        left, right, weight - math.log2(prior / (1 - prior)), candidates, levels, untrained
-    )
+    types = {"field": str, "level": str, "m": float, "u": float}
+    weights = pd.DataFrame(rows, columns=list(types)).astype(types)
+    return weights.assign(weight=np.log2(weights.m / weights.u))
 
 
 def _trained(
@@ -131,7 +148,7 @@ def _trained(
             )
         except (EMTrainingException, ValueError):  # no pairs, or so few that a chance became 0
             continue
-        untrained -= _adopt(model, linker, "m_probability", untrained - {key}, _LEAST_M)
+        untrained -= _adopt(model, linker, "m_probability", untrained - {key}, LEAST_M)
     _count_a_swap_once(model, comparisons.partners(kinds))
     rule = block_on("block_keys", arrays_to_explode=["block_keys"])
     model["blocking_rules_to_generate_predictions"] = [rule]
@@ -219,17 +236,23 @@ def _field(comparison: str) -> str:
     return comparison.removesuffix(comparisons.AGE)
 
 
-def _frequencies(connection: duckdb.DuckDBPyConnection, field: str, records: int) -> pa.Table:
+def _frequencies(
+    connection: duckdb.DuckDBPyConnection, field: str, fields: Collection[str]
+) -> pa.Table:
     """The chance that another person has each value, for a pair that shares it.
 
     The pair's own two records are no evidence of that. Counting them would make every birth date
     of a small study look common. So they are left out, and the rest is drawn towards the mean.
+    For the same reason, records that are equal in all `fields` count once, in whatever register.
     """
     return connection.sql(f"""
-        WITH counted AS (
-            SELECT {field}, count(*) AS n FROM training WHERE {field} IS NOT NULL GROUP BY ALL
+        WITH people AS (
+            SELECT DISTINCT {", ".join(fields)} FROM training
+        ), counted AS (
+            SELECT {field}, count(*) AS n FROM people WHERE {field} IS NOT NULL GROUP BY ALL
         ), usual AS (
-            SELECT greatest(sum(n * (n - 1)), 1) / {records}::DOUBLE ** 2 AS share, sum(n) AS known
+            SELECT greatest(sum(n * (n - 1)), 1) / (SELECT count(*) FROM people) ** 2 AS share,
+                sum(n) AS known
             FROM counted
         )
         SELECT {field}, greatest(n - 1, 1) / (known + 1 / share) AS tf_{field} FROM counted, usual

@@ -9,13 +9,13 @@ from undercount.sql.probabilistic.clusters import Clusters
 from undercount.sql.probabilistic.joining import Pairs, join
 
 
-def joined(rows, records=None, ids=-1, born=19500304):
+def joined(rows, records=None, ids=-1, born=19500304, unscored=0):
     """`rows` holds two records and their chance. Gives what became of them, and the people."""
     left, right, chances = np.array(rows, float).reshape(-1, 3).T
     pairs = Pairs(left.astype(int), right.astype(int), chances)
     frame = pd.DataFrame({"id": ids, "born": born}, range(records or pairs.right.max() + 1))
     clusters = Clusters(frame, {"born": "date"})
-    return join(clusters, pairs), clusters.people()
+    return join(clusters, pairs, unscored), clusters.people()
 
 
 def separate(chances):
@@ -90,4 +90,4 @@ def test_no_link_is_expected_between_two_identifiers():
 )
 def test_the_doubt_says_which_way(chances, unseen, said):
     found, _ = joined(separate(chances))
-    assert said in str(quality.doubt_notice(0.1, found.chances, found.made, unseen))
+    assert said in str(quality.doubt_notice(0.1, found, unseen))
