@@ -1,7 +1,7 @@
 """From the pairs' scores to the chance that each is one person.
 
 A score compares two explanations of a pair: one person, or two strangers. This module adds the
-priors, and what the scores leave out: namesakes, twins, and the true pairs that have no score.
+priors, and what the scores leave out: twins, and the true pairs that have no score.
 It is this project's own method, and is not peer reviewed.
 """
 
@@ -10,10 +10,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from undercount.sql.probabilistic.dependence import overcounted
 from undercount.sql.probabilistic.scores import LEAST_M, MISSING, Scores
 from undercount.sql.probabilistic.true_pairs import Groups, TruePairs, spread_of_faults
 
-_PASSES, _ROUNDS = 8, 25  # the rounds of EM are quick, and the rest is revised once in each pass
+_PASSES, _ROUNDS = 8, 25  # the rounds of EM are quick, and `TruePairs` is made once in each pass
 # Pairs of twins for each link between registers, where the records say little. About one
 # delivery in eighty is of twins, which gives 0.025 if a population always holds both.
 _USUAL_TWINS = 0.01
@@ -23,23 +24,23 @@ _PRIOR_PAIRS = 10  # true pairs, which are taken to behave as Splink's m says
 def match_chances(
     scores: Scores, frame: pd.DataFrame, kinds: Mapping[str, str]
 ) -> tuple[np.ndarray, float]:
-    """Fit the groups' priors, the spread of faults and the number of twins, by EM.
+    """Fit by EM the groups' priors, the m of different values, the spread of faults and the twins.
 
     Gives the chance of each pair, and how many true pairs have no score for each one that has.
     That ratio leaves out the pairs that identifiers settle.
     """
     if not len(scores.left):
         return np.zeros(0), 0.0
-    groups = Groups(scores, frame, kinds)
-    splinks = true_pairs = TruePairs(scores, groups, scores.levels, 0.0)
-    names, dates = ([f for f in kinds if kinds[f] == wanted] for wanted in ("name", "date"))
-    factors, twins = 2.0**scores.evidence, None
-    if len(names) > 1 and dates:
-        factors = factors / _namesakes(scores, frame, names, dates[0])
-        twins = _Twins(scores, groups, splinks, factors, names[0])
+    groups, levels = Groups(scores, frame, kinds), scores.levels.copy()
+    true_pairs = TruePairs(scores, groups, levels, 0.0)
+    differences = {field: _Difference(scores, field) for field in kinds}
+    names, twins = [field for field, kind in kinds.items() if kind == "name"], None
+    factors = 2.0**scores.evidence / overcounted(scores, frame, kinds)
+    if len(names) > 1 and len(kinds) > 2:
+        twins = _Twins(scores, groups, true_pairs, factors, differences[names[0]])
+    per_likelihood = factors / true_pairs.likelihoods()
     # Equal rows of one register that were kept apart are already judged to be namesakes.
     is_repeat = np.logical_and.reduce([_are_equal(scores, frame[field]) for field in kinds])
-    per_likelihood = factors / splinks.likelihoods()
 
     chances = np.full(len(factors), 0.5)
     for _ in range(_PASSES):
@@ -49,83 +50,87 @@ def match_chances(
             found = np.bincount(groups.of_pairs, chances, len(groups.possible))
             priors = (found + 0.5) / (groups.possible - found + 0.5) / true_pairs.scored
             odds = priors[groups.of_pairs] * factors
-            chances = twins.step(odds, priors, true_pairs) if twins else odds / (1 + odds)
+            for each in differences.values():
+                odds[each.pairs] *= each.m / true_pairs.m[each.row]
+            chances = twins.step(odds, priors) if twins else odds / (1 + odds)
+            for each in differences.values():
+                each.step(chances, priors * groups.possible, true_pairs)
+        for each in differences.values():
+            levels.loc[each.row, "m"] = each.m
         spread = spread_of_faults(scores, chances * groups.across[groups.of_pairs])
-        true_pairs = TruePairs(scores, groups, twins.levels() if twins else scores.levels, spread)
+        true_pairs = TruePairs(scores, groups, levels, spread)
     found = found * groups.undecided
     unscored = found @ (true_pairs.unscored / true_pairs.scored) / max(found.sum(), 1)
     return chances.round(9), round(float(unscored), 9)
+
+
+class _Difference:
+    """The m of one field's level "different", which is learned again from the scored pairs.
+
+    Splink learns it without the rarity of names, so it counts some namesakes, and all twins. It can
+    only fall here, because a rise would feed on itself where most such pairs are strangers.
+
+    row     the level's place in `Scores.levels`
+    pairs   those that are at this level
+    clear   those of them that are equal in all `others` fields, from which m is learned
+    scored  the share of true pairs of that pattern that have a score
+    """
+
+    def __init__(self, scores: Scores, field: str) -> None:
+        own, agreement = scores.levels[scores.levels["field"] == field], scores.agreement
+        self.field, self._level = field, own["level"].tolist().index("different")
+        self.row, self.others = own.index[self._level], {f: 0 for f in agreement if f != field}
+        self._splinks_m = self.m = float(own["m"][self.row])
+        rest_is_equal = np.logical_and.reduce([agreement[f] == 0 for f in self.others])
+        self.pairs = np.flatnonzero(agreement[field] == self._level)
+        self.clear = np.flatnonzero(rest_is_equal & (agreement[field] == self._level))
+        # The pairs that are equal in all fields show what the other fields are usually worth.
+        evidence = scores.evidence[rest_is_equal & (agreement[field] == 0)]
+        evidence += own["weight"][self.row] - own["weight"].iloc[0]
+        self.scored = (np.count_nonzero(evidence >= scores.least_evidence) + 1) / (
+            len(evidence) + 1
+        )
+
+    def step(self, chances: np.ndarray, links: np.ndarray, true_pairs: TruePairs) -> None:
+        """One round of EM. `links` holds the true pairs of each group."""
+        shares = true_pairs.share(self.others | {self.field: self._level})
+        could_differ = links @ shares * self.scored / true_pairs.m[self.row] + _PRIOR_PAIRS
+        differ = chances[self.clear].sum() + _PRIOR_PAIRS * self._splinks_m
+        self.m = float(np.clip(differ / could_differ, LEAST_M, self._splinks_m))
 
 
 class _Twins:
     """A third explanation of a pair: two people who differ only in their first name.
 
     Twins look like one person with two first names. But they are as common within a register as
-    between two, while one person's records are mostly in different registers. Splink's m for
-    different first names counts twins too, so it is estimated again. Both are learned from the
-    clear pairs, which are equal in all other fields, because all of those have a score.
+    between two, while one person's records are mostly in different registers. Where no date
+    of birth is compared, the same holds for all relatives who share a surname and an address.
     """
 
     def __init__(
-        self, scores: Scores, groups: Groups, splinks: TruePairs, factors: np.ndarray, first: str
+        self,
+        scores: Scores,
+        groups: Groups,
+        true_pairs: TruePairs,
+        factors: np.ndarray,
+        first: _Difference,
     ) -> None:
-        self._scores, self._groups = scores, groups
-        rows = np.flatnonzero(scores.levels["field"] == first)
-        others = {field: 0 for field in scores.agreement if field != first}
-        self._row, self._clear = rows[-1], others | {first: len(rows) - 1}
-        self._differs = scores.agreement[first] == self._clear[first]
-        self._is_clear = np.logical_and.reduce(
-            [scores.agreement[field] == level for field, level in self._clear.items()]
-        )
-        self._clear_twins = splinks.share(others) * groups.known[first]
-        self._splinks_m = self._m = float(splinks.m[self._row])
-        self._per_link = _USUAL_TWINS
-        self._factors = factors * (self._differs / self._m + (scores.agreement[first] == MISSING))
+        self._groups, self._clear, self._per_link = groups, first.clear, _USUAL_TWINS
+        self._shares = true_pairs.share(first.others) * groups.known[first.field] * first.scored
+        self._factors = factors * (scores.agreement[first.field] == MISSING)
+        self._factors[first.pairs] = factors[first.pairs] / first.m
 
-    def step(self, odds: np.ndarray, priors: np.ndarray, true_pairs: TruePairs) -> np.ndarray:
+    def step(self, odds: np.ndarray, priors: np.ndarray) -> np.ndarray:
         """One round of EM. Takes the odds of one person against strangers, and gives chances."""
         possible, across = self._groups.possible, self._groups.across
         usual_prior = priors[across] @ possible[across] / max(possible[across].sum(), 1)
-        m_in_odds = true_pairs.m[self._row]
-        odds = np.where(self._differs, odds * self._m / m_in_odds, odds)
         twin_odds = self._per_link * usual_prior * self._factors
-        chances, twins = (each / (1 + odds + twin_odds) for each in (odds, twin_odds))
-
-        renamed = chances[self._is_clear].sum() + _PRIOR_PAIRS * self._splinks_m
-        could_be_renamed = priors * possible @ true_pairs.share(self._clear) / m_in_odds
-        self._m = max(renamed / (could_be_renamed + _PRIOR_PAIRS), LEAST_M)
-        links = usual_prior * possible @ self._clear_twins
-        self._per_link = (twins[self._is_clear].sum() + 1) / (links + 1 / _USUAL_TWINS)
-        return np.asarray(chances)
-
-    def levels(self) -> pd.DataFrame:
-        """Splink's, with the m of different first names as it stands now."""
-        levels = self._scores.levels.copy()
-        levels.loc[self._row, "m"] = self._m
-        return levels
+        total = 1 + odds + twin_odds
+        twins, links = (twin_odds / total)[self._clear].sum(), usual_prior * possible @ self._shares
+        self._per_link = (twins + 1) / (links + 1 / _USUAL_TWINS)
+        return np.asarray(odds / total)
 
 
 def _are_equal(scores: Scores, values: pd.Series) -> np.ndarray:
     codes = pd.factorize(values)[0]
     return np.asarray(codes[scores.left] == codes[scores.right])
-
-
-def _namesakes(scores: Scores, frame: pd.DataFrame, names: list[str], date: str) -> np.ndarray:
-    """(pairs,): how many times less equal names are worth, where several people have that name.
-
-    The weights take first and last names as independent, but some go together. Other people are
-    known by their other dates. One is overlooked and the rest count a quarter, to allow for chance.
-    """
-    name, born = frame.groupby(names, sort=False).ngroup().to_numpy(), frame[date].to_numpy()
-    expected = np.full(len(frame), float(len(frame)))
-    for field in names:
-        codes = pd.factorize(frame[field])[0]
-        expected *= np.where(frame[field] == "", 1, (np.bincount(codes)[codes] - 1) / len(frame))
-    holders = pd.Series(born[born > 0]).groupby(name[born > 0]).nunique()
-    equal = np.flatnonzero(name[scores.left] == name[scores.right])
-    left, right = scores.left[equal], scores.right[equal]
-    own = (born[left] > 0).astype(int) + ((born[right] > 0) & (born[right] != born[left]))
-    others = holders.reindex(name[left], fill_value=0).to_numpy() - own
-    times = np.ones(len(scores.left))
-    times[equal] = np.maximum((others - 1) / 4 / expected[left], 1)
-    return times

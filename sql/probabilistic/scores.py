@@ -3,6 +3,7 @@
 No other module imports Splink.
 """
 
+import copy
 import logging
 import math
 from collections import Counter
@@ -141,10 +142,10 @@ def _trained(
     for key in _training_keys(connection, kinds):
         if not untrained - {key}:
             continue
-        linker = _linker(connection, _rarest(connection, key), model)
+        linker = _linker(connection, _rarest(connection, key), _with_free_u(model, kinds))
         try:
             linker.training.estimate_parameters_using_expectation_maximisation(
-                block_on(key), estimate_without_term_frequencies=True
+                block_on(key), estimate_without_term_frequencies=True, fix_u_probabilities=False
             )
         except (EMTrainingException, ValueError):  # no pairs, or so few that a chance became 0
             continue
@@ -153,6 +154,19 @@ def _trained(
     rule = block_on("block_keys", arrays_to_explode=["block_keys"])
     model["blocking_rules_to_generate_predictions"] = [rule]
     return model, sorted({_field(name) for name in untrained if _is_compared(connection, name)})
+
+
+def _with_free_u(model: dict[str, Any], kinds: Mapping[str, str]) -> dict[str, Any]:
+    """A copy in which EM learns the u of `exact` fields anew, for the strangers of its block.
+
+    Strangers with one first name have one sex, and those with one surname often one address. EM
+    would take that agreement for a sign of one person.
+    """
+    model = copy.deepcopy(model)
+    for field, levels in _levels(model):
+        for level in levels:
+            level["fix_u_probability"] = kinds.get(field) != "exact"
+    return model
 
 
 def _count_equal_pairs(

@@ -58,22 +58,22 @@ class TruePairs:
     """
 
     def __init__(self, scores: Scores, groups: Groups, levels: pd.DataFrame, spread: float) -> None:
-        self._scores, self._groups, self.m = scores, groups, levels["m"].to_numpy()
+        self._scores, self._groups, self.m = scores, groups, levels["m"].to_numpy(copy=True)
         self._shares: dict[str, np.ndarray] = {}  # by field, (levels + 1, halves, groups)
-        # The distribution of the score, to a tenth of a bit, as the fields are added one by one
-        bits, mass = np.zeros(1), np.ones((1, 2, len(groups.possible)))
-        copies = mass[0] * groups.within
+        weights, copies = [], groups.within.astype(float)
         for field in scores.agreement:
             own = levels[levels["field"] == field]
             halves = [_shares(own, groups, field, 1 + by) for by in (-spread, spread)]
-            shares = self._shares[field] = np.stack(halves, axis=1)
-            copies = copies * (shares[0] + groups.empty[field])
-            sums = np.add.outer(bits, [*own["weight"], 0]).round(1)
-            bits, which = np.unique(sums, return_inverse=True)
-            mass, parts = np.zeros((len(bits), *copies.shape)), mass[:, None] * shares
-            np.add.at(mass, which.reshape(sums.shape), parts)
-        self.not_copies = np.maximum((mass.sum(axis=0) - copies).mean(axis=0), LEAST_M)
-        low = mass[bits < scores.least_evidence].sum(axis=0).mean(axis=0)
+            self._shares[field] = np.stack(halves, axis=1)
+            weights.append(np.r_[own["weight"], 0])
+            copies = copies * (self._shares[field][0] + groups.empty[field])
+        shares = list(self._shares.values())
+        bits, mass = _scores(weights, shares)
+        self.not_copies = np.maximum(mass.sum(axis=0) - copies.mean(axis=0), LEAST_M)
+        low = mass[bits < scores.least_evidence].sum(axis=0)
+        # Two records seldom share a block if no field is equal, whatever their score would be.
+        bits, mass = _scores([each[1:] for each in weights], [each[1:] for each in shares])
+        low += mass[bits >= scores.least_evidence].sum(axis=0)
         # Where most would have no score, the weights are too rough to say how many.
         self.unscored = np.minimum(low, self.not_copies / 2)
         self.scored = self.not_copies - self.unscored
@@ -89,6 +89,17 @@ class TruePairs:
         for field, shares in self._shares.items():
             found *= shares[self._scores.agreement[field], :, self._groups.of_pairs]
         return np.asarray(found.mean(axis=1))
+
+
+def _scores(weights: list[np.ndarray], shares: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The scores that the fields' levels add up to, and (scores, groups): the chance of each."""
+    bits, mass = np.zeros(1), np.ones((1, *shares[0].shape[1:]))
+    for weight, share in zip(weights, shares, strict=True):
+        sums = np.add.outer(bits, weight).round(1)  # which keeps them few, with many fields
+        bits, which = np.unique(sums, return_inverse=True)
+        mass, parts = np.zeros((len(bits), *mass.shape[1:])), mass[:, None] * share
+        np.add.at(mass, which.reshape(sums.shape), parts)
+    return bits, mass.mean(axis=1)
 
 
 def _shares(levels: pd.DataFrame, groups: Groups, field: str, rate: float) -> np.ndarray:

@@ -72,6 +72,12 @@ def test_a_refused_link_leaves_room_for_the_next():
     assert person[1] != person[2] and person[4] == person[5]
 
 
+def test_pairs_without_a_score_are_made_up_for_but_not_by_unlikely_ones():
+    rows = separate([1] * 80 + [0.4] * 45 + [0.1] * 20)
+    assert [joined(rows, unscored=share)[0].made for share in (0, 0.1, 0.5)] == [100, 110, 125]
+    assert joined(rows, unscored=0.5)[0].missed == pytest.approx(25)
+
+
 def test_no_link_is_expected_between_two_identifiers():
     found, person = joined([(0, 1, 1), (1, 2, 0.7), (3, 4, 0.3)], ids=[1, -1, 2, -1, -1])
     assert found.chances.tolist() == [1, 0.3]
@@ -81,7 +87,7 @@ def test_no_link_is_expected_between_two_identifiers():
 @pytest.mark.parametrize(
     ("chances", "unseen", "said"),
     [
-        ([0.2] * 200, False, "too high"),
+        ([0.15] * 200, False, "too high"),
         ([0.8] * 200, False, "too low"),
         ([0.2, 0.8] * 100, False, "not known"),
         ([0.2, 0.8] * 100, True, "too high"),
