@@ -12,19 +12,20 @@ import pandas as pd
 
 from undercount.sql.probabilistic.dependence import overcounted
 from undercount.sql.probabilistic.scores import LEAST_M, MISSING, Scores
-from undercount.sql.probabilistic.true_pairs import Groups, TruePairs, spread_of_faults
+from undercount.sql.probabilistic.true_pairs import Groups, TruePairs, variance_of_rates
 
 _PASSES, _ROUNDS = 8, 25  # the rounds of EM are quick, and `TruePairs` is made once in each pass
 # Pairs of twins for each link between registers, where the records say little. About one
 # delivery in eighty is of twins, which gives 0.025 if a population always holds both.
 _USUAL_TWINS = 0.01
+_PRIOR_TWINS = 3  # the prior's weight, in pairs
 _PRIOR_PAIRS = 10  # true pairs, which are taken to behave as Splink's m says
 
 
 def match_chances(
     scores: Scores, frame: pd.DataFrame, kinds: Mapping[str, str]
 ) -> tuple[np.ndarray, float]:
-    """Fit by EM the groups' priors, the m of different values, the spread of faults and the twins.
+    """Fit by EM the groups' priors, the m of different values, the frailty and the twins.
 
     Gives the chance of each pair, and how many true pairs have no score for each one that has.
     That ratio leaves out the pairs that identifiers settle.
@@ -57,8 +58,8 @@ def match_chances(
                 each.step(chances, priors * groups.possible, true_pairs)
         for each in differences.values():
             levels.loc[each.row, "m"] = each.m
-        spread = spread_of_faults(scores, chances * groups.across[groups.of_pairs])
-        true_pairs = TruePairs(scores, groups, levels, spread)
+        variance = variance_of_rates(scores, chances * groups.across[groups.of_pairs])
+        true_pairs = TruePairs(scores, groups, levels, variance)
     found = found * groups.undecided
     unscored = found @ (true_pairs.unscored / true_pairs.scored) / max(found.sum(), 1)
     return chances.round(9), round(float(unscored), 9)
@@ -127,7 +128,9 @@ class _Twins:
         twin_odds = self._per_link * usual_prior * self._factors
         total = 1 + odds + twin_odds
         twins, links = (twin_odds / total)[self._clear].sum(), usual_prior * possible @ self._shares
-        self._per_link = (twins + 1) / (links + 1 / _USUAL_TWINS)
+        # A log-logistic prior, whose long tail lets the records show that there are far more.
+        prior_links = 2 * _PRIOR_TWINS / (self._per_link + _USUAL_TWINS)
+        self._per_link = (twins + _PRIOR_TWINS) / (links + prior_links)
         return np.asarray(odds / total)
 
 

@@ -7,7 +7,7 @@ import copy
 import logging
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -69,16 +69,21 @@ def score(
     candidates = blocks.add_keys(connection, kinds, aged, stated_blocks)
     if not candidates:
         nothing = np.zeros(0, int)
-        return Scores(nothing, nothing, np.zeros(0), {}, 0.0, 0, _weights([]), list(kinds))
+        return Scores(
+            nothing, nothing, np.zeros(0), {}, 0.0, 0, _weights({"comparisons": []}), list(kinds)
+        )
     prior = 0.5 / len(table)  # as if each record had about one companion; `chances` refits it
     with _splink_kept_quiet():
         model, untrained = _trained(connection, kinds, aged, prior, len(table))
         chunks = math.ceil(math.sqrt(candidates / _PAIRS_AT_ONCE))
         linker = _linker(connection, "keyed", model | {"retain_matching_columns": True})
+        weights, tables = _weights(model), linker.table_management
         for field in kinds:
-            tables = linker.table_management
-            shares = tables.register_table(_frequencies(connection, field, kinds), f"tf{field}")
-            tables.register_term_frequency_lookup(shares, field)
+            near = weights["m"][(weights["field"] == field) & (weights["level"] == "near")].sum()
+            shares = _frequencies(connection, field, kinds, mistyped=near / 2)
+            tables.register_term_frequency_lookup(
+                tables.register_table(shares, f"tf{field}"), field
+            )
         scored = linker.inference.predict(
             threshold_match_weight=_LEAST_WEIGHT,
             num_chunks_left=chunks,
@@ -95,16 +100,16 @@ def score(
         field, gamma = _field(name), np.asarray(pairs[f"gamma_{name}"])
         counted[field] += len(levels)
         agreement[field][gamma >= 0] = counted[field] - 1 - gamma[gamma >= 0]  # from the last one
-    bits, weights = math.log2(prior / (1 - prior)), _weights(_levels(model))
+    bits = math.log2(prior / (1 - prior))
     return Scores(
         left, right, weight - bits, agreement, _LEAST_WEIGHT - bits, candidates, weights, untrained
     )
 
 
-def _weights(levels: Iterable[tuple[str, list[dict[str, Any]]]]) -> pd.DataFrame:
+def _weights(model: Mapping[str, Any]) -> pd.DataFrame:
     rows = [
         (_field(name), level["label_for_charts"], level["m_probability"], level["u_probability"])
-        for name, own in levels
+        for name, own in _levels(model)
         for level in own
     ]
     types = {"field": str, "level": str, "m": float, "u": float}
@@ -251,13 +256,15 @@ def _field(comparison: str) -> str:
 
 
 def _frequencies(
-    connection: duckdb.DuckDBPyConnection, field: str, fields: Collection[str]
+    connection: duckdb.DuckDBPyConnection, field: str, fields: Collection[str], mistyped: float
 ) -> pa.Table:
     """The chance that another person has each value, for a pair that shares it.
 
     The pair's own two records are no evidence of that. Counting them would make every birth date
     of a small study look common. So they are left out, and the rest is drawn towards the mean.
     For the same reason, records that are equal in all `fields` count once, in whatever register.
+    One person's records agree only on a name that is spelled right, which makes each such name
+    likelier among them than among all records, of which a share is `mistyped`.
     """
     return connection.sql(f"""
         WITH people AS (
@@ -269,7 +276,8 @@ def _frequencies(
                 sum(n) AS known
             FROM counted
         )
-        SELECT {field}, greatest(n - 1, 1) / (known + 1 / share) AS tf_{field} FROM counted, usual
+        SELECT {field}, greatest(n - 1, 1) / (known + 1 / share) * {1 - mistyped} AS tf_{field}
+        FROM counted, usual
     """).to_arrow_table()
 
 

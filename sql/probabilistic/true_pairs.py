@@ -1,8 +1,8 @@
 """How one person's two records agree, and what share of such pairs has no score.
 
 Splink takes the faults of different fields as independent. But a record that was entered in haste
-tends to have several. So half of the true pairs are taken to have faults at 1 + `spread` times
-Splink's rates, and half at 1 − `spread` times. An empty field counts as a fault.
+tends to have several. So each true pair has its own rate of faults, as in a frailty model: Splink's
+rates times a gamma variable with mean 1. An empty field counts as a fault.
 """
 
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from undercount.sql.probabilistic.scores import LEAST_M, MISSING, Scores
 
 _SLIPS = ("near", "alike", "one slip", "year only")
 _PRIOR_PAIRS = 10  # with two slips, which are taken to have come together by chance
-_WIDEST_SPREAD = 0.9
+_LARGEST_VARIANCE = 2.0
 
 
 class Groups:
@@ -57,49 +57,53 @@ class TruePairs:
     scored      the chance of neither
     """
 
-    def __init__(self, scores: Scores, groups: Groups, levels: pd.DataFrame, spread: float) -> None:
+    def __init__(
+        self, scores: Scores, groups: Groups, levels: pd.DataFrame, variance: float
+    ) -> None:
         self._scores, self._groups, self.m = scores, groups, levels["m"].to_numpy(copy=True)
-        self._shares: dict[str, np.ndarray] = {}  # by field, (levels + 1, halves, groups)
+        # Two rates stand for the gamma distribution, by Gauss's rule.
+        rates = 1 + variance + np.sqrt(variance * (1 + variance)) * np.array([-1, 1])
+        self._mix = (1 + np.sqrt(variance / (1 + variance)) * np.array([1, -1])) / 2
+        self._shares: dict[str, np.ndarray] = {}  # by field, (levels + 1, rates, groups)
         weights, copies = [], groups.within.astype(float)
         for field in scores.agreement:
             own = levels[levels["field"] == field]
-            halves = [_shares(own, groups, field, 1 + by) for by in (-spread, spread)]
-            self._shares[field] = np.stack(halves, axis=1)
+            self._shares[field] = np.stack([_shares(own, groups, field, r) for r in rates], axis=1)
             weights.append(np.r_[own["weight"], 0])
             copies = copies * (self._shares[field][0] + groups.empty[field])
         shares = list(self._shares.values())
         bits, mass = _scores(weights, shares)
-        self.not_copies = np.maximum(mass.sum(axis=0) - copies.mean(axis=0), LEAST_M)
+        self.not_copies = np.maximum(self._mix @ (mass.sum(axis=0) - copies), LEAST_M)
         low = mass[bits < scores.least_evidence].sum(axis=0)
         # Two records seldom share a block if no field is equal, whatever their score would be.
         bits, mass = _scores([each[1:] for each in weights], [each[1:] for each in shares])
         low += mass[bits >= scores.least_evidence].sum(axis=0)
         # Where most would have no score, the weights are too rough to say how many.
-        self.unscored = np.minimum(low, self.not_copies / 2)
+        self.unscored = np.minimum(self._mix @ low, self.not_copies / 2)
         self.scored = self.not_copies - self.unscored
 
     def share(self, levels: Mapping[str, int]) -> np.ndarray:
         """(groups,): the chance that these fields have these levels."""
         each = [self._shares[field][level] for field, level in levels.items()]
-        return np.asarray(np.prod(each, axis=0).mean(axis=0))
+        return np.asarray(self._mix @ np.prod(each, axis=0))
 
     def likelihoods(self) -> np.ndarray:
         """(pairs,): the chance of each scored pair's levels, if it is one person."""
         found = np.ones((len(self._scores.left), 2))
         for field, shares in self._shares.items():
             found *= shares[self._scores.agreement[field], :, self._groups.of_pairs]
-        return np.asarray(found.mean(axis=1))
+        return np.asarray(found @ self._mix)
 
 
 def _scores(weights: list[np.ndarray], shares: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The scores that the fields' levels add up to, and (scores, groups): the chance of each."""
+    """The scores that the fields' levels add up to, and their chances: (scores, rates, groups)."""
     bits, mass = np.zeros(1), np.ones((1, *shares[0].shape[1:]))
     for weight, share in zip(weights, shares, strict=True):
         sums = np.add.outer(bits, weight).round(1)  # which keeps them few, with many fields
         bits, which = np.unique(sums, return_inverse=True)
         mass, parts = np.zeros((len(bits), *mass.shape[1:])), mass[:, None] * share
         np.add.at(mass, which.reshape(sums.shape), parts)
-    return bits, mass.mean(axis=1)
+    return bits, mass
 
 
 def _shares(levels: pd.DataFrame, groups: Groups, field: str, rate: float) -> np.ndarray:
@@ -118,8 +122,8 @@ def _shares(levels: pd.DataFrame, groups: Groups, field: str, rate: float) -> np
     return np.vstack([m[:, None] * compared, 1 - known**rate])
 
 
-def spread_of_faults(scores: Scores, chances: np.ndarray) -> float:
-    """From how much more often two slips come together than they would by chance.
+def variance_of_rates(scores: Scores, chances: np.ndarray) -> float:
+    """Where faults are rare, two slips come together 1 + this many times as often as by chance.
 
     Only pairs with no worse fault are counted, because nearly all of those have a score.
     """
@@ -132,4 +136,4 @@ def spread_of_faults(scores: Scores, chances: np.ndarray) -> float:
     singles = np.array(slips) @ (weights * (count == 1))
     by_chance = (singles.sum() ** 2 - singles @ singles) / 2 / (weights[count == 0].sum() + 1)
     times = (weights[count == 2].sum() + _PRIOR_PAIRS) / (by_chance + _PRIOR_PAIRS)
-    return float(np.sqrt(np.clip(times - 1, 0, _WIDEST_SPREAD**2)))
+    return float(np.clip(times - 1, 0, _LARGEST_VARIANCE))

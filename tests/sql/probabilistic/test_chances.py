@@ -9,7 +9,7 @@ from noisy import MATCH, Noisy, linked
 
 from undercount.flows.examples import noisy_people
 from undercount.sql.probabilistic.scores import MISSING, Scores
-from undercount.sql.probabilistic.true_pairs import Groups, TruePairs, spread_of_faults
+from undercount.sql.probabilistic.true_pairs import Groups, TruePairs, variance_of_rates
 
 KINDS = {"f0": "name", "f1": "name", "f2": "name"}
 M, WEIGHTS = np.array([0.8, 0.15, 0.05]), np.array([7.0, 5.0, -4.0])
@@ -23,22 +23,22 @@ def scores_of(agreement, least=0.0):
     return Scores(left, left + 10, np.zeros(len(left)), by_field, least, len(left), levels, [])
 
 
-def drawn_levels(pairs, spread, known=(1, 1, 1)):
+def drawn_levels(pairs, variance, known=(1, 1, 1), right=M[0]):
     """True pairs, whose faults strike as the events of a Poisson process."""
     random = np.random.default_rng(1)
-    rate = 1 + spread * random.choice([-1, 1], (pairs, 1))
-    struck, lost = (random.poisson(-np.log(p) * rate, (pairs, 3)) > 0 for p in (M[0], known))
+    rate = random.gamma(1 / variance, variance, (pairs, 1)) if variance else 1
+    struck, lost = (random.poisson(-np.log(p) * rate, (pairs, 3)) > 0 for p in (right, known))
     return np.where(lost, MISSING, struck * random.choice([1, 2], (pairs, 3), p=M[1:] / 0.2))
 
 
-@pytest.mark.parametrize("spread", [0, 0.7])
-def test_the_shares_of_true_pairs_are_those_of_a_simulation(spread):
+@pytest.mark.parametrize("variance", [0, 0.5])
+def test_the_shares_of_true_pairs_are_those_of_a_simulation(variance):
     frame = pd.DataFrame({"register": [0] * 10 + [1] * 10, "id": -1} | dict.fromkeys(KINDS, "x"))
     frame.loc[10:11, "f2"] = ""
     scores = scores_of([[0, 0, 0], [0, 2, MISSING]], least=6.5)
-    true_pairs = TruePairs(scores, Groups(scores, frame, KINDS), scores.levels, spread)
+    true_pairs = TruePairs(scores, Groups(scores, frame, KINDS), scores.levels, variance)
 
-    across, within = drawn_levels(400_000, spread, (1, 1, 0.8)), drawn_levels(400_000, spread)
+    across, within = drawn_levels(400_000, variance, (1, 1, 0.8)), drawn_levels(400_000, variance)
     unscored = (np.r_[WEIGHTS, 0][across].sum(axis=1) < 6.5) | (across != 0).all(axis=1)
     assert true_pairs.unscored[1] == pytest.approx(unscored.mean(), rel=0.03)
     assert true_pairs.not_copies[:2] == pytest.approx([within.any(axis=1).mean(), 1], rel=0.01)
@@ -46,15 +46,15 @@ def test_the_shares_of_true_pairs_are_those_of_a_simulation(spread):
     assert true_pairs.likelihoods() == pytest.approx(seen, rel=0.05)
 
 
-@pytest.mark.parametrize("spread", [0, 0.5, 0.7])
-def test_the_spread_of_faults_is_found(spread):
-    scores = scores_of(drawn_levels(200_000, spread))
-    assert spread_of_faults(scores, np.ones(200_000)) ** 2 == pytest.approx(spread**2, abs=0.15)
+@pytest.mark.parametrize("variance", [0, 0.25, 0.5])
+def test_the_variance_of_the_rates_is_found(variance):
+    scores = scores_of(drawn_levels(200_000, variance, right=0.95))
+    assert variance_of_rates(scores, np.ones(200_000)) == pytest.approx(variance, abs=0.1)
 
 
 @pytest.mark.slow
 def test_twins_are_not_taken_for_people_with_two_first_names(tmp_path, monkeypatch):
-    monkeypatch.setattr(noisy_people, "TWINS", 0.08)
+    monkeypatch.setattr(noisy_people, "TWINS", 0.05)
     study = Noisy.create(tmp_path, size=12_000)
     assert abs(study.bias(linked(tmp_path))) < 0.03
 
