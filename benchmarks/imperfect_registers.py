@@ -2,7 +2,7 @@
 
 python benchmarks/imperfect_registers.py [PART ...]
 
-The parts are rates, reach, names, twins, troubles, blanks, review, febrl and size.
+The parts are rates, reach, names, twins, fields, troubles, blanks, review, febrl and size.
 """
 
 import json
@@ -30,7 +30,7 @@ import noisy
 from imperfect_tables import LISTS, badly_linked, overcovered
 
 SEEDS, SAMPLES, SIZE = range(1, 21), 1000, 32_000
-LARGE = 58_600, 200_000, 586_000  # people
+LARGE = {58_600: 12, 200_000: 4, 586_000: 4}  # people, and how many such populations
 ML = {"model": "A + B + C", "estimators": "ml", "replicates": 0}
 Rows = Iterator[tuple[str, str]]
 
@@ -98,9 +98,17 @@ def names() -> Rows:
 
 
 def twins() -> Rows:
-    """False links between twins offset missed ones. This shows the missed ones alone."""
     with patch.object(noisy_people, "TWINS", 0):
         yield "names and date of birth, without twins", _bias_of_names()
+
+
+def fields() -> Rows:
+    no_date = noisy.MATCH.replace('birth_date = "date"', 'place = "exact"')
+    yield (
+        "with sex and place",
+        _bias_of_names(more=noisy.MATCH + 'sex = "exact"\nplace = "exact"\n'),
+    )
+    yield "names, sex and place, without a date", _bias_of_names(more=no_date + 'sex = "exact"\n')
 
 
 def _errors(trouble: Callable[..., object]) -> list[float]:
@@ -166,18 +174,18 @@ def _measured(folder: Path, truth: float) -> tuple[str, str, float]:
 def size() -> Rows:
     """Each step in a new process, so that time and memory are those of linking, with imports."""
     spawn = multiprocessing.get_context("spawn")
-    for people in LARGE:
+    for people, populations in LARGE.items():
         runs = []
-        for seed in (1, 2):
+        for seed in range(1, populations + 1):
             with scratch() as folder, spawn.Pool(1, None, (), 1) as pool:
                 truth = pool.apply(_made, (folder, people, seed))
                 runs.append(pool.apply(_measured, (folder, truth)))
-        (records, cost, _), biases = runs[0], ", ".join(f"{run[-1]:+.1%}" for run in runs)
-        yield records, f"{cost} | {biases}"
+        (records, cost, _), biases = runs[0], [run[-1] for run in runs]
+        yield records, f"{cost} | {mean(biases)} | {', '.join(f'{b:+.1%}' for b in biases)}"
 
 
 if __name__ == "__main__":
-    every = rates, reach, names, twins, troubles, blanks, review, febrl, size
+    every = rates, reach, names, twins, fields, troubles, blanks, review, febrl, size
     parts = {each.__name__: each for each in every}
     for part in sys.argv[1:] or parts:
         try:

@@ -88,9 +88,8 @@ class _Difference:
         # The pairs that are equal in all fields show what the other fields are usually worth.
         evidence = scores.evidence[rest_is_equal & (agreement[field] == 0)]
         evidence += own["weight"][self.row] - own["weight"].iloc[0]
-        self.scored = (np.count_nonzero(evidence >= scores.least_evidence) + 1) / (
-            len(evidence) + 1
-        )
+        enough = np.count_nonzero(evidence >= scores.least_evidence)
+        self.scored = (enough + 1) / (len(evidence) + 1)
 
     def step(self, chances: np.ndarray, links: np.ndarray, true_pairs: TruePairs) -> None:
         """One round of EM. `links` holds the true pairs of each group."""

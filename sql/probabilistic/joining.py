@@ -59,10 +59,9 @@ def join(clusters: Clusters, pairs: Pairs, unscored: float) -> Joined:
             kept.append(at)
             if is_new:
                 needed.append(at)
-    between = _between_clusters(clusters, pairs[pairs.chances < _SURE])
-    expected = (sure.chances[needed].sum() + between.chances.sum()) * (1 + unscored)
-    doubtful = _competing(clusters, between).best_first()
+    doubtful = _between_clusters(clusters, pairs[pairs.chances < _SURE]).best_first()
     chances = np.r_[sure.chances[needed], doubtful.chances]
+    expected = float(chances.sum()) * (1 + unscored)
     wanted, tried, added = round(expected) - len(needed), 0, list[int]()
     for at, chance in enumerate(doubtful.chances):
         if chance < (_LOWEST if len(added) < wanted else _SURE):
@@ -94,15 +93,10 @@ def _between_clusters(clusters: Clusters, pairs: Pairs) -> Pairs:
     _, first, which = np.unique(key, return_index=True, return_inverse=True)
     # The mean over all their pairs of records, of which those that were not scored count as 0.
     chances = np.bincount(which, pairs.chances / (size[pairs.left] * size[pairs.right]))
-    return Pairs(pairs.left[first], pairs.right[first], chances)
-
-
-def _competing(clusters: Clusters, pairs: Pairs) -> Pairs:
-    """Namesakes compete for a record, which can belong to only one of them."""
-    ends = clusters.people()[np.stack([pairs.left, pairs.right])]
-    claims = np.bincount(ends.ravel(), np.tile(pairs.chances, 2))
-    chances = pairs.chances / claims[ends].max(axis=0, initial=1)
-    return Pairs(pairs.left, pairs.right, chances.round(9))
+    # Namesakes compete for a record, which can belong to only one of them.
+    claims = np.bincount(ends[:, first].ravel(), np.tile(chances, 2))
+    chances = chances / claims[ends[:, first]].max(axis=0, initial=1)
+    return Pairs(pairs.left[first], pairs.right[first], chances.round(9))
 
 
 def _given(linked: np.ndarray, chances: np.ndarray) -> np.ndarray:

@@ -68,10 +68,8 @@ def score(
     """)
     candidates = blocks.add_keys(connection, kinds, aged, stated_blocks)
     if not candidates:
-        nothing = np.zeros(0, int)
-        return Scores(
-            nothing, nothing, np.zeros(0), {}, 0.0, 0, _weights({"comparisons": []}), list(kinds)
-        )
+        nothing, weights = np.zeros(0, int), _weights({"comparisons": []})
+        return Scores(nothing, nothing, np.zeros(0), {}, 0.0, 0, weights, list(kinds))
     prior = 0.5 / len(table)  # as if each record had about one companion; `chances` refits it
     with _splink_kept_quiet():
         model, untrained = _trained(connection, kinds, aged, prior, len(table))
@@ -81,9 +79,8 @@ def score(
         for field in kinds:
             near = weights["m"][(weights["field"] == field) & (weights["level"] == "near")].sum()
             shares = _frequencies(connection, field, kinds, mistyped=near / 2)
-            tables.register_term_frequency_lookup(
-                tables.register_table(shares, f"tf{field}"), field
-            )
+            registered = tables.register_table(shares, f"tf{field}")
+            tables.register_term_frequency_lookup(registered, field)
         scored = linker.inference.predict(
             threshold_match_weight=_LEAST_WEIGHT,
             num_chunks_left=chunks,

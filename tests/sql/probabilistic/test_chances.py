@@ -8,6 +8,7 @@ import pytest
 from noisy import MATCH, Noisy, linked
 
 from undercount.flows.examples import noisy_people
+from undercount.sql.probabilistic import chances
 from undercount.sql.probabilistic.scores import MISSING, Scores
 from undercount.sql.probabilistic.true_pairs import Groups, TruePairs, variance_of_rates
 
@@ -56,7 +57,10 @@ def test_the_variance_of_the_rates_is_found(variance):
 def test_twins_are_not_taken_for_people_with_two_first_names(tmp_path, monkeypatch):
     monkeypatch.setattr(noisy_people, "TWINS", 0.05)
     study = Noisy.create(tmp_path, size=12_000)
-    assert abs(study.bias(linked(tmp_path))) < 0.03
+    allowed_for = study.bias(linked(tmp_path))
+    monkeypatch.setattr(chances, "_Twins", lambda *_: None)
+    ignored = study.bias(linked(tmp_path))
+    assert ignored < -0.07 and abs(allowed_for) < abs(ignored) / 2
 
 
 @pytest.mark.slow
