@@ -21,6 +21,7 @@ from splink import DuckDBAPI, Linker, block_on
 from splink.internals.exceptions import EMTrainingException, SplinkException
 
 from undercount.sql.probabilistic import blocks, comparisons
+from undercount.sql.probabilistic.frequencies import term_frequencies
 
 _RANDOM_PAIRS = 1e6  # for u, the chance of each level between two different people
 _TRAINING_PAIRS = 500_000  # of each block, for m, its chance between two records of one person
@@ -76,9 +77,7 @@ def score(
         chunks = math.ceil(math.sqrt(candidates / _PAIRS_AT_ONCE))
         linker = _linker(connection, "keyed", model | {"retain_matching_columns": True})
         weights, tables = _weights(model), linker.table_management
-        for field in kinds:
-            near = weights["m"][(weights["field"] == field) & (weights["level"] == "near")].sum()
-            shares = _frequencies(connection, field, kinds, mistyped=near / 2)
+        for field, shares in _frequencies(connection, kinds, weights):
             registered = tables.register_table(shares, f"tf{field}")
             tables.register_term_frequency_lookup(registered, field)
         scored = linker.inference.predict(
@@ -253,29 +252,18 @@ def _field(comparison: str) -> str:
 
 
 def _frequencies(
-    connection: duckdb.DuckDBPyConnection, field: str, fields: Collection[str], mistyped: float
-) -> pa.Table:
-    """The chance that another person has each value, for a pair that shares it.
-
-    The pair's own two records are no evidence of that. Counting them would make every birth date
-    of a small study look common. So they are left out, and the rest is drawn towards the mean.
-    For the same reason, records that are equal in all `fields` count once, in whatever register.
-    One person's records agree only on a name that is spelled right, which makes each such name
-    likelier among them than among all records, of which a share is `mistyped`.
-    """
-    return connection.sql(f"""
-        WITH people AS (
-            SELECT DISTINCT {", ".join(fields)} FROM training
-        ), counted AS (
-            SELECT {field}, count(*) AS n FROM people WHERE {field} IS NOT NULL GROUP BY ALL
-        ), usual AS (
-            SELECT greatest(sum(n * (n - 1)), 1) / (SELECT count(*) FROM people) ** 2 AS share,
-                sum(n) AS known
-            FROM counted
-        )
-        SELECT {field}, greatest(n - 1, 1) / (known + 1 / share) * {1 - mistyped} AS tf_{field}
-        FROM counted, usual
-    """).to_arrow_table()
+    connection: duckdb.DuckDBPyConnection, kinds: Mapping[str, str], weights: pd.DataFrame
+) -> Iterator[tuple[str, pa.Table]]:
+    """For each field, the table that Splink looks its values up in."""
+    people = connection.sql(f"SELECT DISTINCT {', '.join(kinds)} FROM training").df()
+    for field, kind in kinds.items():
+        names = list(comparisons.partners(kinds)) if kind == "date" else []
+        shares = term_frequencies(people, field, names)
+        # One person's records agree only on a name that is spelled right, which makes each such
+        # name likelier among them than among all records.
+        near = weights["m"][(weights["field"] == field) & (weights["level"] == "near")].sum()
+        values = pa.array(shares.index, pa.int32() if kind == "date" else pa.string())
+        yield field, pa.table({field: values, f"tf_{field}": shares.to_numpy() * (1 - near / 2)})
 
 
 def _number(value: object) -> float:
