@@ -277,7 +277,8 @@ def _levels(model: Mapping[str, Any]) -> Iterator[tuple[str, list[dict[str, Any]
 
 
 def _linker(connection: duckdb.DuckDBPyConnection, table: str, model: dict[str, Any]) -> Linker:
-    return Linker(DuckDBAPI(connection).register(table), model, log_level=None)
+    records = DuckDBAPI(connection).register(table)
+    return Linker(records, model, log_level=None, validate_settings=False)  # which only logs
 
 
 @contextmanager

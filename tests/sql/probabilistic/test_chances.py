@@ -9,6 +9,7 @@ from noisy import MATCH, Noisy, linked
 
 from undercount.flows.examples import noisy_people
 from undercount.sql.probabilistic import chances
+from undercount.sql.probabilistic.frequencies import term_frequencies
 from undercount.sql.probabilistic.scores import MISSING, Scores
 from undercount.sql.probabilistic.true_pairs import Groups, TruePairs, variance_of_rates
 
@@ -80,3 +81,21 @@ def test_sex_follows_from_a_first_name_and_is_not_counted_again(tmp_path):
     m = found.evidence["match_weights"].set_index(["field", "level"])["m"]
     assert m["last_name", "different"] < 0.1
     assert study.bias(found) == pytest.approx(without, abs=0.025)
+
+
+@pytest.mark.parametrize("records", [3000, 40_000])
+def test_agreement_on_a_date_is_worth_what_its_chance_between_strangers_says(records):
+    """The dates are equally common, and a tenth of the people have a second record."""
+    random, days = np.random.default_rng(1), 16_000
+    people = pd.DataFrame(random.integers([days, 5000, 5000], size=(records, 3)), columns=[*KINDS])
+    people = pd.concat([people, people[: records // 10].assign(f1=-1 - people["f1"])])
+    shares = term_frequencies(people, "f0", ["f1", "f2"])
+    shared = people["f0"][people["f0"].duplicated()]
+    assert (1 / shares[shared]).mean() == pytest.approx(days, rel=0.15)
+
+
+def test_common_names_keep_their_frequency():
+    random, weights = np.random.default_rng(1), 1 / np.arange(1, 2001)
+    people = pd.DataFrame({"name": random.choice(2000, 50_000, p=weights / weights.sum())})
+    shares = term_frequencies(people, "name", [])
+    assert shares[[0, 1, 9]].tolist() == pytest.approx(weights[[0, 1, 9]] / weights.sum(), rel=0.1)
