@@ -154,7 +154,9 @@ CORRECTIONS: list[Correction] = [
         "dropped, and a whole name was not split. Swapped names counted twice, placeholders "
         "counted as values, repeated rows and unseen levels distorted the weights, and a record "
         "that lacked a field could join different people. The threshold did not balance missed "
-        "and false links, and in a large study chains of doubtful links joined many people.",
+        "and false links, and in a large study chains of doubtful links joined many people. Twins "
+        "were taken for one person, duplicates with a slip were often missed, and sex counted "
+        "again where the first names agreed.",
     ),
     Correction(
         "scope",
