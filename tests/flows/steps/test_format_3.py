@@ -1,8 +1,9 @@
-"""tests/format_3 holds three made-up studies with their releases.
+"""tests/format_3 holds four made-up studies with their releases.
 
 In `areas`, both releases are signed, and the second follows a merger and a new denominator. The
 registers of 2023 are destroyed. `faults` is a series of imputed copies with every fault of the
-registers. `names` was linked on names with a review, and has only its release left.
+registers. `names` was linked on names with a review, and has only its release left. In `absent`,
+one list is absent from an area.
 """
 
 import json
@@ -19,6 +20,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_checks_and_drawi
 
 STORED = Path(__file__).parents[2] / "format_3"
 AREAS, FAULTS, NAMES = (Office(STORED / name) for name in ("areas", "faults", "names"))
+ABSENT = Office(STORED / "absent")
 
 
 def parts_of(release):
@@ -43,6 +45,7 @@ def test_it_holds_all_that_the_format_added():
         ((AREAS.release(2),), "linking the files again, for 2024"),
         ((FAULTS.release(1),), "estimates"),
         ((NAMES.release(1),), "estimates"),
+        ((ABSENT.release(1),), "estimates"),
     ],
 )
 def test_it_passes_an_audit(arguments, checked):
@@ -79,7 +82,8 @@ def test_its_ledger_goes_on_and_its_years_are_reused_and_compared(tmp_path):
 
 @pytest.mark.usefixtures("without_reports")
 @pytest.mark.parametrize(
-    ("stored", "latest", "year"), [(AREAS, 2, 2023), (FAULTS, 1, 2019), (NAMES, 1, 2024)]
+    ("stored", "latest", "year"),
+    [(AREAS, 2, 2023), (FAULTS, 1, 2019), (NAMES, 1, 2024), (ABSENT, 1, 2024)],
 )
 def test_its_stored_counts_give_its_estimates_again(tmp_path, stored, latest, year):
     office = stored.copy(tmp_path / "office")
