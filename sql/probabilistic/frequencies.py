@@ -26,7 +26,7 @@ def term_frequencies(people: pd.DataFrame, field: str, names: Sequence[str]) -> 
     triples = (counts * (counts - 1) * (counts - 2)).sum()
     skew = triples * known / max(pairs, 1) ** 2  # (shape + 2) / (shape + 1), for a gamma
     shape = max(1 / max(skew - 1, 1 / _MOST_EVEN) - 1, 0)
-    return (np.maximum(counts - 1, 1) + shape) / (known + (shape + 1) / usual)
+    return ((counts - 1).clip(lower=1) + shape) / (known + (shape + 1) / usual)
 
 
 def _pairs(people: pd.DataFrame, fields: list[str]) -> float:
