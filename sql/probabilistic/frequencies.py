@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 _MOST_EVEN = 1000.0  # the shape of a prior under which all values are as good as equally common

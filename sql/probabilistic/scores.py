@@ -6,10 +6,10 @@ No other module imports Splink.
 import copy
 import logging
 import math
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import duckdb
@@ -75,7 +75,7 @@ def score(
     with _splink_kept_quiet():
         model, untrained = _trained(connection, kinds, aged, prior, len(table))
         chunks = math.ceil(math.sqrt(candidates / _PAIRS_AT_ONCE))
-        linker = _linker(connection, "keyed", model | {"retain_matching_columns": True})
+        linker = _linker(connection, "keyed", model)
         weights, tables = _weights(model), linker.table_management
         for field, shares in _frequencies(connection, kinds, weights):
             registered = tables.register_table(shares, f"tf{field}")
@@ -86,20 +86,34 @@ def score(
             num_chunks_right=chunks,
             warning_mode="never",
         )
+    # Splink gives the levels only with all the fields' columns, which slows every comparison.
+    cases = ", ".join(_level_of(model, field) for field in kinds)
     pairs = connection.sql(f"""
-        SELECT unique_id_l, unique_id_r, match_weight, COLUMNS('^gamma_')
-        FROM {scored.physical_name} ORDER BY unique_id_l, unique_id_r
-    """).fetchnumpy()
-    left, right, weight, *_ = (np.asarray(column) for column in pairs.values())
-    agreement, counted = {field: np.full(len(left), MISSING) for field in kinds}, Counter[str]()
-    for name, levels in _levels(model):  # the levels of an age follow those of its date
-        field, gamma = _field(name), np.asarray(pairs[f"gamma_{name}"])
-        counted[field] += len(levels)
-        agreement[field][gamma >= 0] = counted[field] - 1 - gamma[gamma >= 0]  # from the last one
+        SELECT unique_id_l, unique_id_r, match_weight, {cases}
+        FROM {scored.physical_name}
+        JOIN (SELECT COLUMNS('(.*)') AS "\\1_l" FROM fields) USING (unique_id_l)
+        JOIN (SELECT COLUMNS('(.*)') AS "\\1_r" FROM fields) USING (unique_id_r)
+        ORDER BY unique_id_l, unique_id_r
+    """)
+    left, right, weight, *levels = (np.asarray(column) for column in pairs.fetchnumpy().values())
+    agreement = dict(zip(kinds, levels, strict=True))
     bits = math.log2(prior / (1 - prior))
     return Scores(
         left, right, weight - bits, agreement, _LEAST_WEIGHT - bits, candidates, weights, untrained
     )
+
+
+def _level_of(model: Mapping[str, Any], field: str) -> str:
+    """SQL for a pair's place among a field's levels. Those of an age follow those of its date."""
+    cases, numbers = [], count()
+    for each in model["comparisons"]:
+        if _field(each["output_column_name"]) == field:
+            missing, *conditions, _ = (
+                level["sql_condition"] for level in each["comparison_levels"]
+            )
+            whens = " ".join(f"WHEN {condition} THEN {next(numbers)}" for condition in conditions)
+            cases.append(f"CASE WHEN {missing} THEN NULL {whens} ELSE {next(numbers)} END")
+    return f"coalesce({', '.join(cases)}, {MISSING}) AS {field}"
 
 
 def _weights(model: Mapping[str, Any]) -> pd.DataFrame:
