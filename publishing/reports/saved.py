@@ -1,7 +1,6 @@
 """What `save` and `--out` write: a workbook, the report, or a folder of CSV files."""
 
 import errno
-import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from undercount.core.summary import Summary
 from undercount.estimators.plots import forest
 from undercount.publishing.exports.xlsx import write_frames
 from undercount.publishing.figures import images
+from undercount.publishing.release.manifest import sha256
 from undercount.publishing.release.safe_csv import write_csv
 from undercount.publishing.reports import area_sections, internal_format
 from undercount.publishing.reports.html import HtmlTable, ReportSection
@@ -104,7 +104,7 @@ def _saved_in(folder: Path) -> list[Path]:
 
 
 def _checksum_line(file: Path) -> str:
-    return f"{hashlib.sha256(file.read_bytes()).hexdigest()}  {file.name}"
+    return f"{sha256(file)}  {file.name}"
 
 
 def _paper_section(result: Any) -> ReportSection:

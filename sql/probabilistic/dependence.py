@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from undercount.sql.probabilistic.frequencies import equal_pairs
 from undercount.sql.probabilistic.scores import Scores
 
 # A field on which fewer strangers agree, such as a postcode, seems to follow from a rare name only
@@ -31,8 +32,7 @@ def _implied(scores: Scores, frame: pd.DataFrame, names: list[str], field: str) 
     adds_nothing = np.zeros(len(scores.left), bool)
     for name in names:
         named = people[people[name] != ""]
-        holders, alike = named[name].value_counts(), named[[name, field]].value_counts()
-        if alike @ (alike - 1) > _IMPLIED * (holders @ (holders - 1)):
+        if equal_pairs(named, [name, field]) > _IMPLIED * equal_pairs(named, [name]):
             adds_nothing |= np.isin(scores.agreement[name], (0, 1))  # equal or near
     shares = people[field].value_counts(normalize=True).reindex(frame[field]).to_numpy()
     return np.where(adds_nothing & (scores.agreement[field] == 0), 1 / shares[scores.left], 1)

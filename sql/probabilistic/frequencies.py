@@ -17,10 +17,10 @@ def term_frequencies(people: pd.DataFrame, field: str, names: Sequence[str]) -> 
     `people` holds distinct records. Those that share one of the `names` too count as one person.
     """
     counts = people[field].value_counts().astype(float)
-    known, pairs = counts.sum(), _pairs(people, [field])
-    strangers = pairs - sum(_pairs(people, [field, name]) for name in names)
+    known, pairs = counts.sum(), equal_pairs(people, [field])
+    strangers = pairs - sum(equal_pairs(people, [field, name]) for name in names)
     if len(names) == 2:
-        strangers += _pairs(people, [field, *names])
+        strangers += equal_pairs(people, [field, *names])
     usual = max(strangers, 1) / max(known, 1) ** 2
     triples = (counts * (counts - 1) * (counts - 2)).sum()
     skew = triples * known / max(pairs, 1) ** 2  # (shape + 2) / (shape + 1), for a gamma
@@ -28,7 +28,7 @@ def term_frequencies(people: pd.DataFrame, field: str, names: Sequence[str]) -> 
     return ((counts - 1).clip(lower=1) + shape) / (known + (shape + 1) / usual)
 
 
-def _pairs(people: pd.DataFrame, fields: list[str]) -> float:
+def equal_pairs(people: pd.DataFrame, fields: list[str]) -> float:
     """The ordered pairs of records that are equal in these fields."""
     counts = people[fields].dropna().value_counts().to_numpy(float)
     return float(counts @ (counts - 1))
